@@ -1,0 +1,1 @@
+"""Self-supervised EEG/EOG encoders for sleep staging with few labels."""

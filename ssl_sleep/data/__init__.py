@@ -1,0 +1,1 @@
+"""Files to nights: readers, the store, splits, sampling and the simulator."""

@@ -1,0 +1,97 @@
+"""The one type that every reader returns."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ssl_sleep.epochs import EPOCH_SECONDS, UNSCORED
+from ssl_sleep.errors import InputError
+
+
+class Channel(NamedTuple):
+    name: str
+    role: Literal["eeg", "eog"]
+
+
+@dataclass(frozen=True, eq=False)
+class Night:
+    """One recording cut into epochs in time order, holding either signals or embeddings.
+
+    Unscored epochs, flat epochs and gaps keep their place, so neighbouring rows are neighbours in time.
+    """
+
+    name: str
+    subject: str
+    cohort: str
+    """Whose naming ``subject`` follows. For simulated nights it includes the seed."""
+    values: np.ndarray | Path = field(repr=False)
+    """The signals or embeddings, or the ``.npy`` file that they are mapped from."""
+    stages: np.ndarray = field(repr=False)
+    """(epochs,) int8: 0-4 = W, N1, N2, N3, REM; -1 unscored."""
+    usable: np.ndarray = field(repr=False)
+    """(epochs,) bool: false where the first EEG channel is flat, broken or not recorded."""
+    channels: tuple[Channel, ...] = ()
+    """EEG first, then EOG. Empty for embeddings."""
+    person: str = ""
+    """A digest that is equal for all nights of one person; by default of cohort and subject."""
+    fingerprint: str = ""
+    """A digest of the recorded samples, which survives renaming the file."""
+    simulated: bool = False
+    seen: bool = False
+    """For embeddings: whether the encoder that made them was trained on this person."""
+    second_stages: np.ndarray | None = field(default=None, repr=False)
+    """Another scorer's stages, where the cohort has two."""
+    onset: float = 0.0
+    """Seconds from the start of the file to the first epoch."""
+    epoch_seconds: float = EPOCH_SECONDS
+    """Seconds from one epoch to the next; 20 in cohorts scored that way."""
+    start: datetime | None = None
+
+    def __post_init__(self) -> None:
+        if not self.person:
+            object.__setattr__(self, "person", digest(self.cohort, self.subject))
+
+    def __len__(self) -> int:
+        return len(self.stages)
+
+    @property
+    def signals(self) -> np.ndarray:
+        """(epochs, channels, 3000) float32, in µV at 100 Hz."""
+        if not self.channels:
+            raise InputError(f"{self.name} holds embeddings, and this needs signals. Give recordings.")
+        return self._array()
+
+    @property
+    def embeddings(self) -> np.ndarray:
+        """(epochs, dimensions) float32."""
+        if self.channels:
+            raise InputError(f"{self.name} holds signals, not embeddings. Give an --encoder.")
+        return self._array()
+
+    @property
+    def scored(self) -> np.ndarray:
+        """(epochs,) bool: the epochs that have both a stage and a usable signal."""
+        return self.usable & (self.stages != UNSCORED)
+
+    def with_labels(self, keep: np.ndarray) -> "Night":
+        """This night with every stage hidden except where ``keep`` is true."""
+        return replace(self, stages=np.where(keep, self.stages, UNSCORED).astype(np.int8), second_stages=None)
+
+    def _array(self) -> np.ndarray:
+        if isinstance(self.values, np.ndarray):
+            return self.values
+        # Mapped anew on each use, so a cohort of any size holds no files open. Copy-on-write, so that
+        # callers may change the array and torch accepts it.
+        try:
+            return np.load(self.values, mmap_mode="c")
+        except (ValueError, EOFError, FileNotFoundError) as error:
+            raise InputError(f"{self.values} is damaged or missing ({error}). Prepare the data again.") from None
+
+
+def digest(*parts: object) -> str:
+    """A short one-way name for ``parts``."""
+    return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()[:20]

@@ -1,0 +1,23 @@
+"""What an encoder was trained on, so that no evaluation can flatter it unawares."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class Provenance:
+    channels: list[tuple[str, str]] = field(default_factory=list)
+    """Name and role (``eeg`` or ``eog``) of each input channel."""
+    objectives: list[str] = field(default_factory=list)
+    steps: int = 0
+    batch_size: int = 0
+    n_people: int = 0
+    seen: list[str] = field(default_factory=list)
+    """Digests, not names, of the people and recordings in its training and validation data."""
+    simulated: bool = False
+    """Whether all of that data was simulated."""
+    n_labels: int = 0
+    label_draw: dict[str, Any] | None = None
+    """Ratio, seed and unit of the draw that gave those labels."""
+    notes: str = ""
+    """Text for the model card."""

@@ -1,0 +1,27 @@
+"""What an epoch is: its size, its stages, and when its signal counts as flat."""
+
+import numpy as np
+
+SFREQ = 100
+EPOCH_SECONDS = 30
+N_TIMES = SFREQ * EPOCH_SECONDS
+
+STAGES = ("W", "N1", "N2", "N3", "REM")
+N_STAGES = len(STAGES)
+WAKE, N1, N2, N3, REM = range(N_STAGES)
+UNSCORED = -1
+
+# Far below amplifier noise, yet above the ripple that resampling leaves on a constant.
+FLAT_MICROVOLTS = 0.2
+
+
+def live_channels(signals: np.ndarray) -> np.ndarray:
+    """Mark, for (epochs, channels, times) in µV, where a channel is finite and mostly not flat.
+
+    Each third of the epoch is judged alone and two must move, so that the ringing of a live
+    neighbour cannot make a dead epoch pass.
+    """
+    thirds = np.array_split(signals, 3, axis=-1)
+    with np.errstate(invalid="ignore"):
+        spans = np.stack([np.ptp(third, axis=-1) for third in thirds])
+    return np.isfinite(spans).all(axis=0) & ((spans > FLAT_MICROVOLTS).sum(axis=0) >= 2)

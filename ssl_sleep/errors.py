@@ -1,0 +1,18 @@
+"""How the package speaks to its user: one error type for mistakes, and notices for the rest."""
+
+import logging
+
+logger = logging.getLogger("ssl_sleep")
+
+
+class InputError(ValueError):
+    """A file, flag or argument cannot be used. The message names it, the cause and the remedy."""
+
+
+class TrainingError(RuntimeError):
+    """Training stopped before its last step. The message says why, and how to go on."""
+
+
+def notice(message: str) -> None:
+    """Tell the user about something that was worked around."""
+    logger.warning(message)

@@ -1,0 +1,1 @@
+"""Probes, fine-tuning, sweeps, metrics and the report."""

@@ -1,0 +1,45 @@
+"""A batch to named losses: one file per method."""
+
+from typing import Any, Literal
+
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.objectives.base import Objective
+from ssl_sleep.registry import Registry
+
+OBJECTIVES: Registry[Objective] = Registry(
+    "objective",
+    __name__,
+    {
+        "cosleep": "cosleep:CoSleep",
+        "cpc": "cpc:CPC",
+        "dpc": "dpc:DPC",
+        "frugal": "frugal:Frugal",
+        "moco": "moco:MoCo",
+        "relative-positioning": "relative_positioning:RelativePositioning",
+        "simclr": "simclr:SimCLR",
+        "simsiam": "simsiam:SimSiam",
+        "sleepdpc": "sleepdpc:SleepDPC",
+        "sslapp": "sslapp:SSLAPP",
+        "supcon": "supcon:SupCon",
+        "supervised": "supervised:Supervised",
+        "temporal-shuffling": "temporal_shuffling:TemporalShuffling",
+        "triplet": "triplet:Triplet",
+        "ts-tcc": "ts_tcc:TSTCC",
+    },
+)
+
+
+def list_objectives() -> list[str]:
+    """The names that a recipe's stages may use."""
+    return OBJECTIVES.names()
+
+
+def register_objective(name: str, objective: type[Objective]) -> None:
+    """Make your own `Objective` subclass known by ``name`` to recipes."""
+    OBJECTIVES.add(name, objective)
+
+
+def create_objective(
+    name: str, encoder: Encoder, *, preset: Literal["paper", "small"] = "paper", **options: Any
+) -> Objective:
+    return OBJECTIVES.get(name)(encoder, **OBJECTIVES.resolve_options(name, preset, options, given=1))
