@@ -1,0 +1,43 @@
+"""Fitting a night's channels to an encoder's by role, so that montages can stand in for each other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ssl_sleep.data.night import Night
+from ssl_sleep.errors import notice
+
+
+def match_roles(night: Night, roles: Sequence[str]) -> list[int | None]:
+    """For each role, the night's channel to use: in order, the last one again if they run out, else None."""
+    plan: list[int | None] = []
+    for position, role in enumerate(roles):
+        offered = [index for index, channel in enumerate(night.channels) if channel.role == role]
+        plan.append(offered[min(roles[:position].count(role), len(offered) - 1)] if offered else None)
+    return plan
+
+
+def take_channels(signals: np.ndarray, plan: Sequence[int | None]) -> np.ndarray:
+    """Arrange (..., channels, times) by a plan of `match_roles`, with zeros for None."""
+    if list(plan) == list(range(signals.shape[-2])):
+        return signals
+    zeros = np.zeros_like(signals[..., 0, :])
+    return np.stack([zeros if index is None else signals[..., index, :] for index in plan], axis=-2)
+
+
+def stand_ins(nights: Sequence[Night], channels: Sequence[tuple[str, str]]) -> list[str]:
+    """Say which of the nights' channels stand in for ``channels``, with a notice where one is lacking."""
+    lines: dict[str, None] = {}
+    for night in {night.channels: night for night in nights}.values():
+        plan = match_roles(night, [role for _, role in channels])
+        for position, ((name, role), index) in enumerate(zip(channels, plan, strict=True)):
+            if index is None:
+                line = f"The data has no {role.upper()}: zeros stand in for {name}."
+            elif night.channels[index].name != name:
+                line = f"{night.channels[index].name} stands in for {name}."
+            else:
+                continue
+            if line not in lines and (index is None or index in plan[:position]):
+                notice(line)
+            lines[line] = None
+    return list(lines)

@@ -1,0 +1,160 @@
+"""Which epochs make up the batch of a step. A batch depends on the seed and the step alone."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ssl_sleep.data.night import Night
+from ssl_sleep.epochs import UNSCORED
+from ssl_sleep.errors import InputError, notice
+
+
+class Items(NamedTuple):
+    nights: np.ndarray
+    """(batch,) the night of each item."""
+    epochs: np.ndarray
+    """(batch, length) positions in that night."""
+    targets: np.ndarray
+
+
+def stretches(usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and exclusive ends of the unbroken stretches of usable epochs."""
+    edges = np.flatnonzero(np.diff(usable, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def windows_of(usable: np.ndarray, length: int) -> np.ndarray:
+    """(usable epochs, length): the window that ends at each, repeating the first epoch after a gap."""
+    starts, ends = stretches(usable)
+    first = np.repeat(starts, ends - starts)
+    return np.maximum(np.flatnonzero(usable)[:, None] + np.arange(1 - length, 1), first[:, None])
+
+
+class Sampler:
+    """Passes over anchor epochs in shuffled order, and builds an item around each inside its stretch.
+
+    The kinds of item are those of `ssl_sleep.objectives.base.BatchSpec`.
+    """
+
+    def __init__(
+        self,
+        nights: Sequence[Night],
+        kind: str = "epochs",
+        length: int = 1,
+        labels: bool = False,
+        balanced: bool = False,
+        near: int = 2,
+        far: int = 30,
+        seed: int = 0,
+    ) -> None:
+        self.kind, self.length, self.near, self.far, self.seed = kind, length, near, far, seed
+        self.labels = labels
+        # All nights lie on one axis, with an unusable epoch after each so that no stretch joins two.
+        self.offsets = np.cumsum([0] + [len(night) + 1 for night in nights])
+        self.starts, self.ends = stretches(np.concatenate([np.append(n.usable, False) for n in nights]))
+        self.stages = np.full(self.offsets[-1], UNSCORED, np.int8)
+        anchors = []
+        for night, offset in zip(nights, self.offsets[:-1], strict=True):
+            if labels:
+                self.stages[offset : offset + len(night)] = night.stages
+            anchors.append(self._anchors(night) + offset)
+        self.anchors = np.concatenate(anchors)
+        self._report_skipped(nights, anchors)
+        if balanced:
+            self.anchors = self._oversampled()
+        self._order = (-1, self.anchors)
+
+    def __len__(self) -> int:
+        return len(self.anchors)
+
+    def draw(self, step: int, batch_size: int) -> Items:
+        """The items of a step. What is left at the end of a pass is dropped, so no batch repeats an item."""
+        n_pass, position = divmod(step, len(self) // batch_size)
+        if self._order[0] != n_pass:
+            self._order = n_pass, np.random.default_rng([self.seed, 2, n_pass]).permutation(self.anchors)
+        return self.around(self._order[1][position * batch_size : (position + 1) * batch_size], step)
+
+    def around(self, anchors: np.ndarray, step: int = 0) -> Items:
+        stretch = np.searchsorted(self.starts, anchors, side="right") - 1
+        first, last = self.starts[stretch], self.ends[stretch] - 1
+        if self.kind in ("pairs", "triples"):
+            build = self._pairs if self.kind == "pairs" else self._triples
+            epochs, targets = build(anchors, first, last, np.random.default_rng([self.seed, 3, step]))
+        elif self.kind == "runs":
+            wanted = anchors[:, None] + np.arange(self.length)
+            epochs = np.minimum(wanted, last[:, None])
+            targets = np.where(wanted == epochs, self.stages[epochs], UNSCORED)
+        else:
+            epochs = np.maximum(anchors[:, None] + np.arange(1 - self.length, 1), first[:, None])
+            targets = self.stages[anchors]
+        nights = np.searchsorted(self.offsets, anchors, side="right") - 1
+        return Items(nights, epochs - self.offsets[nights, None], targets.astype(np.int64))
+
+    def _anchors(self, night: Night) -> np.ndarray:
+        starts, ends = stretches(night.usable)
+        epochs = np.flatnonzero(night.usable)
+        before = epochs - np.repeat(starts, ends - starts)
+        after = np.repeat(ends, ends - starts) - 1 - epochs
+        if self.kind == "pairs":
+            return epochs[np.maximum(before, after) > self.far]
+        if self.kind == "triples":
+            return epochs[(after >= 2) & ((before > self.far) | (after > self.near + self.far))]
+        if self.kind != "runs":
+            return epochs[night.scored[epochs]] if self.labels else epochs
+        if not self.labels:
+            return epochs[after >= self.length - 1]
+        # A labelled stretch that is shorter than a run is padded, so that its labels still count.
+        seen = np.append(0, np.cumsum(night.scored))
+        has_label = seen[epochs + np.minimum(after + 1, self.length)] > seen[epochs]
+        return epochs[((after >= self.length - 1) | (before == 0)) & has_label]
+
+    def _pairs(
+        self, anchors: np.ndarray, first: np.ndarray, last: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        low, high = np.maximum(anchors - self.near, first), np.minimum(anchors + self.near, last)
+        close = rng.integers(low, high)
+        close += close >= anchors
+        is_close = rng.random(len(anchors)) < 0.5
+        other = np.where(is_close, close, self._distant(anchors, anchors, first, last, rng))
+        return np.stack([anchors, other], axis=1), is_close
+
+    def _triples(
+        self, anchors: np.ndarray, first: np.ndarray, last: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        closing = rng.integers(anchors + 2, np.minimum(anchors + self.near, last) + 1)
+        in_order = rng.random(len(anchors)) < 0.5
+        between = rng.integers(anchors + 1, closing)
+        middle = np.where(in_order, between, self._distant(anchors, closing, first, last, rng))
+        return np.stack([anchors, middle, closing], axis=1), in_order
+
+    def _distant(
+        self, low: np.ndarray, high: np.ndarray, first: np.ndarray, last: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        n_before, n_after = np.maximum(low - self.far - first, 0), np.maximum(last - high - self.far, 0)
+        pick = rng.integers(n_before + n_after)
+        return np.where(pick < n_before, first + pick, last - (pick - n_before))
+
+    def _oversampled(self) -> np.ndarray:
+        stages = self.stages[self.anchors]
+        groups = [self.anchors[stages == stage] for stage in np.unique(stages)]
+        largest = max(map(len, groups))
+        rng = np.random.default_rng([self.seed, 4])
+        return np.concatenate([np.resize(rng.permutation(group), largest) for group in groups])
+
+    def _report_skipped(self, nights: Sequence[Night], anchors: list[np.ndarray]) -> None:
+        needed = {"pairs": self.far + 2, "triples": self.far + 4, "runs": self.length}.get(self.kind, 1)
+        if self.labels:
+            if not len(self):
+                raise InputError(
+                    "This objective needs labels, and no training night has any. Add hypnograms."
+                )
+            return
+        if not len(self):
+            raise InputError(
+                f"No training night has {needed} usable epochs in a row, which this objective's {self.kind} "
+                "need. Give longer nights, or choose an objective that takes single epochs."
+            )
+        if skipped := [night.name for night, found in zip(nights, anchors, strict=True) if not len(found)]:
+            names = ", ".join(skipped[:5]) + (" and others" if len(skipped) > 5 else "")
+            notice(f"Skipping {len(skipped)} night(s) without {needed} usable epochs in a row: {names}.")

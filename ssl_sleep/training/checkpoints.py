@@ -1,0 +1,50 @@
+"""A folder of checkpoints, from which the newest whole one is resumed."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from torch import Tensor
+
+from ssl_sleep.errors import InputError, notice
+from ssl_sleep.files import FORMAT_VERSIONS, check_version, remove_partial
+from ssl_sleep.tensor_files import read_tensors, write_tensors
+
+KEPT = 2
+
+
+class Checkpoint(NamedTuple):
+    step: int
+    tensors: dict[str, Tensor]
+    facts: dict[str, Any]
+
+
+class Checkpoints:
+    def __init__(self, folder: Path, stage: int = 1) -> None:
+        self.folder = folder
+        self.prefix = f"stage{stage}-step"
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Write a checkpoint whole, and only then drop the oldest."""
+        facts = {"format_version": FORMAT_VERSIONS["checkpoint"], "step": checkpoint.step, **checkpoint.facts}
+        path = self.folder / f"{self.prefix}{checkpoint.step:08d}.safetensors"
+        remove_partial(self.folder)
+        write_tensors(path, checkpoint.tensors, {"checkpoint": json.dumps(facts)})
+        # Newer ones exist only if they were found damaged.
+        for stale in set(self._paths()) - set([other for other in self._paths() if other <= path][:KEPT]):
+            stale.unlink()
+
+    def newest(self) -> Checkpoint | None:
+        for path in self._paths():
+            try:
+                tensors, metadata = read_tensors(path)
+                facts = json.loads(metadata["checkpoint"])
+            except (InputError, KeyError, ValueError):
+                notice(f"{path} is damaged; going back to the state before it.")
+                continue
+            check_version(path, "checkpoint", facts.pop("format_version", None))
+            return Checkpoint(facts.pop("step"), tensors, facts)
+        return None
+
+    def _paths(self) -> list[Path]:
+        return sorted(self.folder.glob(f"{self.prefix}*.safetensors"), reverse=True)
