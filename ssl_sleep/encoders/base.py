@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ssl_sleep.encoders.attention import Attention
+from ssl_sleep.encoders.layers import time_average
 from ssl_sleep.encoders.provenance import Provenance
 from ssl_sleep.encoders.scaling import Scaling
 from ssl_sleep.epochs import N_STAGES
@@ -40,7 +42,24 @@ class Encoder(nn.Module):
 
     def pool(self, feature_map: Tensor) -> Tensor:
         """The last feature map to (batch, ``embedding_dim``)."""
-        return feature_map.mean(dim=-1)
+        return time_average(feature_map)
+
+    def project(self, feature_map: Tensor) -> Tensor:
+        """The part of `pool` that treats each epoch alone, so that several batches can share one call."""
+        return self.pool(feature_map)
+
+    def activate(self, projected: Tensor) -> Tensor:
+        """The rest of `pool`, which may use the statistics of the batch."""
+        return projected
+
+    def attention(self, x: Tensor) -> Attention:
+        """What latent masking drops weights from: by default, the last map attending to itself."""
+        features = self.feature_maps(x)[-1]
+        return Attention(features, features, features.shape[1] ** 0.5, bypassed=True)
+
+    def segment_head(self, n_times: int) -> nn.Module | None:
+        """A new head with `project` and `activate` for segments of an epoch, or None to use this one's."""
+        return None
 
     def tokens(self, x: Tensor) -> Tensor:
         """(batch, steps, ``map_dims[-1]``)."""

@@ -6,6 +6,8 @@ from typing import Any, ClassVar, Literal
 
 from torch import Tensor, nn
 
+from ssl_sleep.errors import InputError
+
 
 @dataclass(frozen=True)
 class BatchSpec:
@@ -65,6 +67,10 @@ class Optim:
     """The shares of training at which the rate falls tenfold."""
 
 
+SHORT_RUN = Optim("adamw", 2e-3, weight_decay=0.01, warmup=0.05, cosine=True)
+"""The optimiser of most ``small`` presets, for runs of some hundreds of steps."""
+
+
 @dataclass
 class Phase:
     """One forward pass, backward pass and optimiser step. A step runs every phase in order."""
@@ -114,3 +120,8 @@ class Objective(nn.Module):
 
     def after_training(self) -> None:
         """Called once at the end, to leave with the encoder what should be saved beside it."""
+
+
+def check_choice(kind: str, value: str, known: Iterable[str]) -> None:
+    if value not in known:
+        raise InputError(f"Unknown {kind} {value!r}. Known: {', '.join(known)}.")

@@ -3,9 +3,11 @@
 from typing import Any, ClassVar, NamedTuple
 
 import torch
+from einops import rearrange
 from torch import Tensor, nn
 
 from ssl_sleep.encoders import Encoder
+from ssl_sleep.errors import InputError
 
 
 class Staging(NamedTuple):
@@ -23,6 +25,8 @@ class Stager(nn.Module):
 
     def __init__(self, encoder: Encoder, context: int = 1) -> None:
         super().__init__()
+        if context < 1:
+            raise InputError(f"A stager's context is at least one epoch; got {context}.")
         self.encoder = encoder
         self.context = context
         self.name = ""
@@ -34,5 +38,36 @@ class Stager(nn.Module):
 
     def stage_night(self, x: Tensor, windows: Tensor, batch_size: int = 64) -> Staging:
         """Stage (n, ``context``) windows, given as indices into the night ``x`` of (epochs, channels, times)."""
-        parts = [self(x[chunk]) for chunk in windows.split(batch_size)]
-        return Staging(*(torch.cat(column) for column in zip(*parts, strict=True)))
+        return _concatenate([self(x[chunk]) for chunk in windows.split(batch_size)])
+
+
+class EpochwiseStager(Stager):
+    """A stager whose encoder sees each epoch alone, so that a night's epochs are encoded only once."""
+
+    def encode(self, x: Tensor) -> Tensor:
+        """(epochs, channels, times) to (epochs, ...)."""
+        return self.encoder(x)
+
+    def read(self, encoded: Tensor) -> Staging:
+        """``encoded`` is (batch, ``context``, ...)."""
+        raise NotImplementedError
+
+    def encode_windows(self, x: Tensor) -> Tensor:
+        return self.encode(x.flatten(0, 1)).unflatten(0, x.shape[:2])
+
+    def forward(self, x: Tensor) -> Staging:
+        return self.read(self.encode_windows(x))
+
+    def stage_night(self, x: Tensor, windows: Tensor, batch_size: int = 64) -> Staging:
+        needed, places = windows.unique(return_inverse=True)
+        encoded = torch.cat([self.encode(x[chunk]) for chunk in needed.split(batch_size)])
+        return _concatenate([self.read(encoded[chunk]) for chunk in places.split(batch_size)])
+
+
+def join_epochs(x: Tensor) -> Tensor:
+    """(batch, epochs, channels, times) as one long signal for each window."""
+    return rearrange(x, "b e c t -> b c (e t)")
+
+
+def _concatenate(parts: list[Staging]) -> Staging:
+    return Staging(*(torch.cat(column) for column in zip(*parts, strict=True)))

@@ -1,0 +1,82 @@
+"""Named ways to draw two views of each epoch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from ssl_sleep.augment import transforms
+from ssl_sleep.errors import InputError
+
+View = Callable[[Tensor, float], Tensor]
+"""Takes a batch and the size of 1 µV in it."""
+
+
+def sleepyco(x: Tensor, microvolt: float) -> Tensor:
+    """SleePyCo's six changes, each to half of the epochs."""
+    x = transforms.scale_amplitude(x, chance=0.5)
+    x = transforms.shift_time(x, chance=0.5)
+    x = transforms.add_offset(x, 10 * microvolt, chance=0.5)
+    x = transforms.mask_stretch(x, chance=0.5)
+    x = transforms.add_noise(x, 0.0, 0.2 * microvolt, chance=0.5)
+    return transforms.stop_band(x, chance=0.5)
+
+
+def unchanged(x: Tensor, microvolt: float) -> Tensor:
+    return x
+
+
+def noise(x: Tensor, microvolt: float) -> Tensor:
+    return transforms.add_noise(x, microvolt, microvolt)
+
+
+def scaling(x: Tensor, microvolt: float) -> Tensor:
+    return transforms.scale_channels(x)
+
+
+def noise_and_scaling(x: Tensor, microvolt: float) -> Tensor:
+    return transforms.scale_channels(noise(x, microvolt))
+
+
+def quantisation(x: Tensor, microvolt: float) -> Tensor:
+    return transforms.quantise(x)
+
+
+def reflection(x: Tensor, microvolt: float) -> Tensor:
+    return transforms.reflect_half(x)
+
+
+def weak(x: Tensor, microvolt: float) -> Tensor:
+    return transforms.scale_samples(x)
+
+
+def strong(x: Tensor, microvolt: float) -> Tensor:
+    return noise(transforms.shuffle_pieces(x), 2 * microvolt)
+
+
+AUGMENTATIONS: dict[str, tuple[View, View]] = {
+    "sleepyco": (sleepyco, sleepyco),
+    "noise": (noise, noise),
+    "scaling": (scaling, scaling),
+    "noise+scaling": (noise_and_scaling, noise_and_scaling),
+    "quantisation": (unchanged, quantisation),  # it draws nothing, so two such views would be equal
+    "reflection": (reflection, reflection),
+    "weak-strong": (weak, strong),
+    "none": (unchanged, unchanged),
+}
+
+
+@dataclass(frozen=True)
+class TwoViews:
+    """Draws two views of (batch, channels, times), in which 1 µV has the size ``microvolt``."""
+
+    name: str = "sleepyco"
+    microvolt: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.name not in AUGMENTATIONS:
+            raise InputError(f"Unknown augmentation {self.name!r}. Known: {', '.join(AUGMENTATIONS)}.")
+
+    def __call__(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        first, second = AUGMENTATIONS[self.name]
+        return first(x, self.microvolt), second(x, self.microvolt)

@@ -1,0 +1,119 @@
+"""SSLAPP's encoder F (Lee, Seong and Chae, 2022): three convolutions, attention and a wide linear head."""
+
+import math
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from ssl_sleep.encoders.attention import Attention
+from ssl_sleep.encoders.base import Encoder
+from ssl_sleep.encoders.layers import BatchNorm, Conv, MaxPool, flatten, initialize_normal
+from ssl_sleep.encoders.scaling import Kind, Scaling
+from ssl_sleep.epochs import N_TIMES
+
+
+class SpectralConv(Conv):
+    """Divides its weight by the largest singular value, tracked by one power iteration per training call.
+
+    Torch's two wrappers for this break either `copy.deepcopy` or `torch.save`.
+    """
+
+    direction: Tensor
+
+    def __init__(self, channels: int, width: int, padding: int) -> None:
+        super().__init__(channels, channels, width, padding=padding)
+        self.register_buffer("direction", F.normalize(torch.randn(channels), dim=0))
+
+    def kernel(self) -> Tensor:
+        # Products as sums, which autocast leaves in float32.
+        matrix = self.weight.flatten(1)
+        with torch.no_grad():
+            right = F.normalize((matrix * self.direction.unsqueeze(1)).sum(dim=0), dim=0)
+        stretched = (matrix * right).sum(dim=1)
+        if self.training:
+            self.direction.copy_(F.normalize(stretched.detach(), dim=0))
+        return self.weight / torch.linalg.vector_norm(stretched)
+
+
+class FlatHead(nn.Module):
+    """Flattens a map, resized to ``steps``, into a linear layer with batch norm."""
+
+    def __init__(self, channels: int, steps: int, out_dim: int, norm_scale: float) -> None:
+        super().__init__()
+        self.steps = steps
+        self.linear = nn.Linear(channels * steps, out_dim)
+        self.activate = nn.Sequential(nn.BatchNorm1d(out_dim), nn.LeakyReLU(0.2))
+        initialize_normal(self, norm_scale)
+
+    def project(self, feature_map: Tensor) -> Tensor:
+        return self.linear(flatten(feature_map, self.steps))
+
+
+class SSLAPP(Encoder):
+    """The second convolution's output attends to the third's.
+
+    Args:
+        widths: Channels of the first convolution, and of the other two.
+        downsample: Width of a max-pool after the first convolution; the paper has none.
+        pooled: Average over time before the head, instead of flattening.
+        norm_scale: Mean of the batch-norm scales at the start. The published 0 needs a long run.
+    """
+
+    small: ClassVar[dict[str, Any]] = {
+        "widths": (32, 32),
+        "embedding_dim": 128,
+        "downsample": 4,
+        "pooled": True,
+        "norm_scale": 1.0,
+    }
+
+    def __init__(
+        self,
+        n_chans: int,
+        widths: tuple[int, int] = (64, 128),
+        embedding_dim: int = 1024,
+        downsample: int = 1,
+        pooled: bool = False,
+        norm_scale: float = 0.0,
+        scaling: Kind = "epoch-minmax",
+    ) -> None:
+        first, width = widths
+        super().__init__(n_chans, (width,), embedding_dim)
+        self.scaling = Scaling(scaling)
+        self.downsample, self.pooled, self.norm_scale = downsample, pooled, norm_scale
+        self.to_queries = nn.Sequential(
+            Conv(n_chans, first, 50, stride=6, padding=1),
+            BatchNorm(first),
+            MaxPool(downsample) if downsample > 1 else nn.Identity(),
+            nn.LeakyReLU(0.2, inplace=True),
+            Conv(first, width, 8, padding=1),
+            BatchNorm(width),
+            nn.LeakyReLU(0.2, inplace=True),
+        )
+        self.to_keys = nn.Sequential(
+            SpectralConv(width, 8, padding=1), BatchNorm(width), nn.LeakyReLU(0.1, inplace=True)
+        )
+        initialize_normal(self, norm_scale)
+        self.head = self.segment_head(N_TIMES)
+
+    def attention(self, x: Tensor) -> Attention:
+        queries = self.to_queries(x)
+        return Attention(queries, self.to_keys(queries), queries.shape[-1] ** 0.5)
+
+    def feature_maps(self, x: Tensor) -> list[Tensor]:
+        return [self.attention(x).unmasked()]
+
+    def pool(self, feature_map: Tensor) -> Tensor:
+        return self.activate(self.project(feature_map))
+
+    def project(self, feature_map: Tensor) -> Tensor:
+        return self.head.project(feature_map)
+
+    def activate(self, projected: Tensor) -> Tensor:
+        return self.head.activate(projected)
+
+    def segment_head(self, n_times: int) -> FlatHead:
+        steps = 1 if self.pooled else math.ceil(((n_times - 48) // 6 + 1) / self.downsample) - 5
+        return FlatHead(self.map_dims[-1], steps, self.embedding_dim, self.norm_scale)

@@ -1,0 +1,116 @@
+"""Cross-entropy on a stager, with the class weightings of the supervised systems."""
+
+from typing import Any, ClassVar, get_args
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.epochs import N_STAGES, UNSCORED
+from ssl_sleep.errors import InputError
+from ssl_sleep.objectives.base import (
+    SHORT_RUN,
+    Batch,
+    BatchSpec,
+    LabelFacts,
+    Objective,
+    Optim,
+    Phase,
+    check_choice,
+)
+from ssl_sleep.objectives.class_weights import Weighting, weight_table
+from ssl_sleep.stagers import Stager, create_stager
+
+
+class Supervised(Objective):
+    """Adds the losses of the stager's heads, and divides by the number of labelled epochs.
+
+    Args:
+        stager: Built on ``encoder``; by default one linear layer.
+        balanced: Draw the stages equally often.
+        mistake_rate: SleepFC's μ for the ``adaptive`` weighting, as a number or a 5 × 5 table. By default,
+            the share of each stage that the previous training stage took for each other.
+        every_epoch: Take the loss at every epoch of a run, as DeepSleepNet's second step does.
+        encoder_lr_scale: The encoder's learning rate as a share of the stager's.
+        input_decay: Weight decay of the convolutions that read the signal, if it differs from the rest.
+    """
+
+    small: ClassVar[dict[str, Any]] = {"optim": SHORT_RUN}
+    weights: Tensor
+
+    def __init__(
+        self,
+        encoder: Encoder,
+        stager: Stager | None = None,
+        weighting: Weighting = "none",
+        balanced: bool = False,
+        mistake_rate: float | list[list[float]] | None = None,
+        every_epoch: bool = False,
+        encoder_lr_scale: float = 1.0,
+        input_decay: float | None = None,
+        optim: Optim = Objective.optim,
+    ) -> None:
+        super().__init__()
+        check_choice("weighting", weighting, get_args(Weighting))
+        self.stager = create_stager("linear", encoder) if stager is None else stager
+        if self.stager.encoder is not encoder:
+            raise InputError("The stager was built on another encoder. Pass the same one to both.")
+        if every_epoch and not hasattr(self.stager, "stage_run"):
+            raise InputError("every_epoch needs a stager that labels whole runs, such as 'deepsleepnet'.")
+        self.weighting, self.mistake_rate, self.every_epoch = weighting, mistake_rate, every_epoch
+        self.encoder_lr_scale, self.input_decay, self.optim = encoder_lr_scale, input_decay, optim
+        self.batch = BatchSpec(
+            "runs" if every_epoch else "windows", self.stager.context, labels=True, balanced=balanced
+        )
+        self.register_buffer("weights", torch.ones(N_STAGES, N_STAGES))
+
+    @property
+    def encoder(self) -> Encoder:
+        # Not a second submodule, which would put each of its tensors twice in a checkpoint.
+        return self.stager.encoder
+
+    def before_training(self, facts: LabelFacts) -> None:
+        rates = None
+        if self.mistake_rate is not None:
+            rates = torch.tensor(self.mistake_rate).expand(N_STAGES, N_STAGES)
+        elif facts.confusion is not None:
+            rates = facts.confusion / facts.confusion.sum(dim=1, keepdim=True).clamp_min(1)
+        elif self.weighting == "adaptive":
+            raise InputError(
+                "The adaptive weighting needs an earlier supervised stage with validation people, "
+                "or a mistake_rate."
+            )
+        self.weights.copy_(weight_table(self.weighting, facts.counts, rates))
+
+    def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
+        if self.every_epoch:
+            logits = self.stager.stage_run(batch.x).flatten(0, 1).unsqueeze(1)  # type: ignore[operator]
+        else:
+            logits = self.stager(batch.x).logits
+        logits, stages = logits.float(), batch.y.flatten().long()
+        targets = stages.unsqueeze(1).expand(-1, logits.shape[1])
+        losses = F.cross_entropy(logits.transpose(1, 2), targets, ignore_index=UNSCORED, reduction="none")
+        weights = self.weights[stages, logits.sum(dim=1).argmax(dim=-1)]
+        return {
+            "cross_entropy": (weights * losses.sum(dim=1)).sum() / (stages != UNSCORED).sum().clamp_min(1)
+        }
+
+    def phases(self) -> list[Phase]:
+        if self.encoder_lr_scale == 1 and self.input_decay is None:
+            return super().phases()
+        encoder = set(self.encoder.parameters())
+        inputs = {
+            layer.weight
+            for layer in self.encoder.modules()
+            if isinstance(layer, nn.Conv1d) and layer.in_channels == self.encoder.n_chans
+        }
+        slower = {"lr_scale": self.encoder_lr_scale}
+        decay = self.optim.weight_decay if self.input_decay is None else self.input_decay
+        trained = [p for p in self.parameters() if p.requires_grad]
+        groups: list[dict[str, Any]] = [
+            {"params": [p for p in trained if p not in encoder]},
+            {"params": [p for p in trained if p in encoder and p not in inputs], **slower},
+            {"params": [p for p in trained if p in inputs], "weight_decay": decay, **slower},
+        ]
+        return [Phase("main", [group for group in groups if group["params"]], self.optim)]

@@ -1,0 +1,43 @@
+"""Encoder output, with context across epochs, to stage logits."""
+
+import json
+from typing import Any, Literal
+
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.errors import InputError
+from ssl_sleep.registry import Registry
+from ssl_sleep.stagers.base import Stager
+
+# Systems that differ only in their encoder share a class.
+STAGERS: Registry[Stager] = Registry(
+    "stager",
+    __name__,
+    {
+        "attnsleep": "linear:Linear",
+        "deepsleepnet": "deepsleepnet:DeepSleepNet",
+        "e2e-deepsleepnet": "deepsleepnet:DeepSleepNet",
+        "e2e-intra-deepsleepnet": "iitnet:IITNet",
+        "iitnet": "iitnet:IITNet",
+        "linear": "linear:Linear",
+        "neurosleepnet": "linear:Linear",
+        "predictor": "predictor:Predictor",
+        "sleepfc": "sleepfc:SleepFC",
+        "sleepyco": "sleepyco:SleePyCo",
+    },
+)
+
+
+def create_stager(
+    name: str, encoder: Encoder, *, preset: Literal["paper", "small"] = "paper", **options: Any
+) -> Stager:
+    """Build an untrained stager on ``encoder``, at its published size or at one for a CPU."""
+    options = STAGERS.resolve_options(name, preset, options, given=1)
+    try:
+        stored = json.loads(json.dumps(options))
+    except TypeError as error:
+        raise InputError(
+            f"The options of stager {name!r} must be JSON values to be saved: {error}."
+        ) from None
+    stager = STAGERS.get(name)(encoder, **stored)
+    stager.name, stager.options = name, stored
+    return stager
