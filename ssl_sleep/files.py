@@ -84,6 +84,12 @@ def kind_of(path: Path) -> str | None:
     return content.get("format") if isinstance(content, dict) else None
 
 
+def require_replaceable(folder: Path, kind: str) -> None:
+    """Refuse a folder that holds anything but nothing, or an earlier saved ``kind``."""
+    if folder.exists() and kind_of(folder / "config.json") != kind and (folder.is_file() or any(folder.iterdir())):
+        raise InputError(f"{folder} already holds something that is not a saved {kind}. Choose another path.")
+
+
 def check_version(path: Path, kind: str, version: object) -> None:
     if not isinstance(version, int):
         raise InputError(f"{path} is damaged (no format version). Restore it or make it again.")

@@ -8,6 +8,8 @@ from typing import Any
 class Provenance:
     channels: list[tuple[str, str]] = field(default_factory=list)
     """Name and role (``eeg`` or ``eog``) of each input channel."""
+    asked_for: dict[str, list[str]] = field(default_factory=dict)
+    """The ``eeg`` and ``eog`` options that chose them, where they were not the data's defaults."""
     objectives: list[str] = field(default_factory=list)
     steps: int = 0
     batch_size: int = 0
@@ -18,6 +20,6 @@ class Provenance:
     """Whether all of that data was simulated."""
     n_labels: int = 0
     label_draw: dict[str, Any] | None = None
-    """Ratio, seed and unit of the draw that gave those labels."""
+    """Ratio, seed, unit and pool of the draw that gave those labels."""
     notes: str = ""
     """Text for the model card."""

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -11,9 +12,11 @@ import torch
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.roles import match_roles, take_channels
 from ssl_sleep.data.sampling import Items, Sampler
-from ssl_sleep.encoders import Encoder
 from ssl_sleep.epochs import N_TIMES
 from ssl_sleep.objectives.base import Batch, BatchSpec
+
+if TYPE_CHECKING:
+    from ssl_sleep.encoders import Encoder
 
 OPEN_NIGHTS = 200  # each mapped night holds a file open, and a process usually gets 1,024
 
@@ -21,7 +24,7 @@ OPEN_NIGHTS = 200  # each mapped night holds a file open, and a process usually 
 class ScaledNights:
     """Reads any epochs of any nights exactly as ``encoder.normalize`` would give them."""
 
-    def __init__(self, nights: Sequence[Night], encoder: Encoder) -> None:
+    def __init__(self, nights: Sequence[Night], encoder: "Encoder") -> None:
         self.scaling, self.n_chans = encoder.scaling, encoder.n_chans
         self.plans = [match_roles(night, encoder.roles) for night in nights]
         self.signals: Callable[[int], np.ndarray] = lru_cache(OPEN_NIGHTS)(

@@ -13,8 +13,9 @@ Row = dict[str, Any]
 class RunLog:
     """Appends the rows of one training stage. Steps are counted through all stages, from ``offset``."""
 
-    def __init__(self, path: Path, stage: int = 1, offset: int = 0) -> None:
-        self.path, self.stage, self.offset = path, stage, offset
+    def __init__(self, path: Path, stage: int = 1, offset: int = 0, simulated: bool = False) -> None:
+        self.path, self.offset = path, offset
+        self.marks: Row = {"stage": stage} | ({"data": "simulated"} if simulated else {})
         self.tracker: Callable[..., None] | None = None
 
     def rewind(self, step: int) -> None:
@@ -23,10 +24,10 @@ class RunLog:
         write_text(self.path, _lines(kept))
 
     def append(self, rows: Sequence[Row]) -> None:
-        rows = [{**row, "step": self.offset + row["step"], "stage": self.stage} for row in rows]
+        rows = [{**row, "step": self.offset + row["step"]} for row in rows]
         try:
             with self.path.open("a", encoding="utf-8") as file:
-                file.write(_lines(rows))
+                file.write(_lines([row | self.marks for row in rows]))
         except OSError as error:
             error.filename = str(self.path)
             raise
