@@ -13,7 +13,7 @@ from ssl_sleep.data.simulator.person import draw_person
 from ssl_sleep.errors import InputError
 from ssl_sleep.files import remove_partial, write_text
 
-VERSION = 1
+VERSION = 2
 """Rises whenever the same arguments give other files. It keys the cache."""
 MARKER = "SIMULATED.json"
 MAX_SUBJECTS = 100  # Sleep-EDF's names have two digits for the person

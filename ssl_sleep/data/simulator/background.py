@@ -8,14 +8,15 @@ from ssl_sleep.data.simulator.person import KNOTS, Person, smooth_curves
 from ssl_sleep.epochs import SFREQ, WAKE
 
 FREQUENCIES = fft.rfftfreq(2 * STEP_SAMPLES, 1 / SFREQ)
+CACHED_STEPS = 128  # as many frames as the processor's cache holds
 
 LOG_SPECTRA = np.array(
     [
-        [4.2, 2.9, 1.9, 0.9, 0.0, -1.0, -2.2, -3.6],
-        [4.1, 3.1, 2.1, 1.2, 0.1, -1.1, -2.5, -4.0],
-        [4.2, 3.6, 2.7, 1.6, 0.3, -1.7, -3.2, -4.5],
-        [4.6, 4.6, 3.6, 2.2, 0.4, -2.1, -3.6, -4.8],
-        [4.0, 3.0, 2.1, 1.3, 0.0, -1.3, -2.7, -4.3],
+        [4.0, 2.9, 2.3, 1.5, 0.0, -1.2, -2.2, -3.3],
+        [3.6, 2.6, 1.7, 0.85, -0.25, -1.25, -2.4, -3.4],
+        [3.8, 3.3, 2.7, 1.6, 0.15, -2.0, -3.3, -4.4],
+        [4.6, 4.9, 3.95, 2.55, 0.4, -2.4, -3.8, -4.7],
+        [3.6, 2.7, 1.9, 1.0, -0.45, -1.7, -2.5, -3.4],
     ]
 )
 """(stages, knots) ln µV²/Hz, fitted so that Fpz-Cz, events included, has Sleep-EDF's band energies."""
@@ -23,6 +24,7 @@ LOG_SPECTRA = np.array(
 _TO_FREQUENCIES = np.stack(
     [np.interp(np.log(FREQUENCIES.clip(KNOTS[0])), np.log(KNOTS), row) for row in np.eye(len(KNOTS))]
 ).astype(np.float32)
+_WINDOW = np.sin(np.pi * (np.arange(2 * STEP_SAMPLES, dtype=np.float32) + 0.5) / (2 * STEP_SAMPLES))
 _HIGH_PASS = (FREQUENCIES**2 / (FREQUENCIES**2 + 0.16**2)).astype(np.float32)
 
 
@@ -31,7 +33,7 @@ def cortex_spectrum(rng: np.random.Generator, person: Person, course: Course) ->
     n = len(course)
     blend = course.blend + 0.7 * course.arousal[:, None] * (np.eye(len(LOG_SPECTRA))[WAKE] - course.blend)
     knots = blend @ (LOG_SPECTRA + person.spectrum) + 0.12 * smooth_curves(rng, 1)
-    for size, memory in ((0.17, 1200), (0.15, 60), (0.3, 2)):
+    for size, memory in ((0.26, 1200), (0.24, 30), (0.3, 2)):
         knots += size * remember(smooth_curves(rng, n), memory)
     return np.exp(knots.astype(np.float32) @ _TO_FREQUENCIES) * _HIGH_PASS
 
@@ -64,11 +66,12 @@ def muscle(rng: np.random.Generator, person: Person, course: Course) -> np.ndarr
     n = len(course)
     awake = course.blend[:, WAKE] ** 2
     tone = course.by_stage(*(person.muscle * (1.3, 1.0, 0.75, 0.65, 0.4)))
-    tone *= np.exp(0.3 * drift(rng, n, 600) + 0.15 * drift(rng, n, 30))
-    bursts = awake * (0.5 + 2.2 * course.activity) + 1.6 * course.arousal
+    tone *= np.exp(0.4 * drift(rng, n, 600) + 0.2 * drift(rng, n, 30))
+    bursts = awake * (0.5 + 2.8 * course.activity) + 2.6 * course.arousal
     size = tone + bursts * person.muscle[WAKE] * np.exp(0.7 * drift(rng, n, 3) + 0.4 * drift(rng, n, 60))
     shape = FREQUENCIES**2 / (FREQUENCIES**2 + rng.uniform(14, 26) ** 2)
-    return synthesise(rng, np.outer(size**2, shape / shape.mean() / (SFREQ / 2)).astype(np.float32))
+    density = shape / shape.mean() / (SFREQ / 2)
+    return synthesise(rng, np.outer(size.astype(np.float32) ** 2, density.astype(np.float32)))
 
 
 def peak(centre: float, width: float) -> np.ndarray:
@@ -79,9 +82,12 @@ def peak(centre: float, width: float) -> np.ndarray:
 
 def synthesise(rng: np.random.Generator, spectrum: np.ndarray) -> np.ndarray:
     """Noise with the given (steps, frequencies) power density, by overlapping frames of two steps."""
-    # Uniform numbers are quicker to draw than normal ones, and the transform makes their sum normal.
-    noise = (rng.random((*spectrum.shape, 2), dtype=np.float32) - 0.5).view(np.complex64)[..., 0]
-    frames = fft.irfft(noise * np.sqrt(spectrum * (6 * SFREQ * STEP_SAMPLES)))
-    frames *= np.sin(np.pi * (np.arange(2 * STEP_SAMPLES, dtype=np.float32) + 0.5) / (2 * STEP_SAMPLES))
-    joined = frames[:, :STEP_SAMPLES] + np.roll(frames[:, STEP_SAMPLES:], 1, axis=0)
-    return np.roll(joined.ravel(), -STEP_SAMPLES // 2)
+    halves = np.zeros((len(spectrum) + 1, STEP_SAMPLES), dtype=np.float32)
+    for start in range(0, len(spectrum), CACHED_STEPS):
+        block = spectrum[start : start + CACHED_STEPS]
+        # Uniform numbers are quicker to draw than normal ones, and the transform makes their sum normal.
+        noise = (rng.random((*block.shape, 2), dtype=np.float32) - 0.5).view(np.complex64)[..., 0]
+        frames = fft.irfft(noise * np.sqrt(block * (6 * SFREQ * STEP_SAMPLES))) * _WINDOW
+        halves[start:][: len(block)] += frames[:, :STEP_SAMPLES]
+        halves[start + 1 :][: len(block)] += frames[:, STEP_SAMPLES:]
+    return halves.ravel()[STEP_SAMPLES // 2 : -STEP_SAMPLES // 2]

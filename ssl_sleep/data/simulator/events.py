@@ -45,17 +45,17 @@ def spindles(rng: np.random.Generator, person: Person, course: Course) -> np.nda
     rate = person.spindle_rate * course.by_stage(0, 0.2, 4.5, 2.5, 0.03) * _clustering(rng, course, 12, 0.6)
     train = Train(rng, rate * (1 - course.arousal), 3)
     cycles = train.around(person.spindle_hz, 0.045) * train.t - 0.25 * train.t**2
-    envelope = train.around(13 * person.spindle_size, 0.3) * train.bump(train.around(0.27, 0.3))
+    envelope = train.around(14.5 * person.spindle_size, 0.3) * train.bump(train.around(0.27, 0.3))
     return train.render(envelope * np.sin(2 * np.pi * cycles + train.phases()))
 
 
 def slow_waves(rng: np.random.Generator, person: Person, course: Course) -> np.ndarray:
     """Waves of 0.5-2 Hz, negative first, and K-complexes, their large lone kin."""
     depth = course.blend[:, N3]
-    rate = (course.by_stage(0, 0, 1.2, 8, 0) + 16 * depth**2) * _clustering(rng, course, 6, 0.4)
+    rate = course.by_stage(0, 0, 0.6, 27, 0) * _clustering(rng, course, 4, 0.3)
     train = Train(rng, rate * (1 - course.arousal), 5)
     period = train.around(1.05, 0.3)
-    size = train.around(36 * person.slow_wave_size, 0.3) * (0.65 + 0.35 * depth[train.steps, None])
+    size = train.around(45 * person.slow_wave_size, 0.25) * (0.65 + 0.35 * depth[train.steps, None])
     waves = train.render(size * train.bump(0.5 * period) * -np.cos(2 * np.pi * train.t / period - 0.5))
 
     rate = person.k_complex_rate * course.by_stage(0, 0.1, 1.3, 1.0, 0)
@@ -81,33 +81,33 @@ def gaze(rng: np.random.Generator, person: Person, course: Course) -> np.ndarray
     """Horizontal eye movements: saccades awake, bursts in REM, and slow rolling in drowsiness."""
     awake = course.blend[:, WAKE] ** 2
     phasic = person.rem_density * course.blend[:, REM] ** 2 * _clustering(rng, course, 12, 1.3)
-    train = Train(rng, awake * (2 + 45 * course.activity**2) + np.minimum(12 * phasic, 70), 1)
+    train = Train(rng, awake * (2 + 45 * course.activity**2) + np.minimum(16 * phasic, 70), 1)
     width = train.around(0.025, 0.3) * (1 + 1.2 * course.blend[train.steps, REM, None])
     size = train.signs() * train.around(62, 0.55) * (1 + 0.6 * awake[train.steps, None])
     velocity = train.render(size * train.bump(width) / (width * SFREQ * np.sqrt(2 * np.pi)))
     # The amplifier's high-pass lets each new position of the eyes decay.
     saccades = lfilter(np.float32([1]), np.float32([1, -np.exp(-1 / (0.8 * SFREQ))]), velocity + 1e-6)
 
-    rate = (course.by_stage(0, 4, 0.1, 0, 0.8) + 4 * awake * (1 - course.activity)) * _clustering(
+    rate = (course.by_stage(0, 6, 0.15, 0, 2) + 4 * awake * (1 - course.activity)) * _clustering(
         rng, course, 30, 0.8
     )
     train = Train(rng, rate, 12)
     rolling = np.sin(2 * np.pi * train.around(0.25, 0.3) * train.t + train.phases())
-    rolling *= train.around(32, 0.45) * train.bump(train.around(1.5, 0.2))
+    rolling *= train.around(40, 0.45) * train.bump(train.around(1.5, 0.2))
     return person.eye_size * (saccades + train.render(rolling))
 
 
 def blinks(rng: np.random.Generator, person: Person, course: Course) -> np.ndarray:
-    rate = person.blink_rate * course.blend[:, WAKE] ** 2 * (1 + 20 * course.activity**2)
+    rate = person.blink_rate * course.blend[:, WAKE] ** 2 * (0.7 + 17 * course.activity**2)
     train = Train(rng, rate, 3)
-    width = train.around(0.075, 0.25)
+    width = train.around(0.09, 0.3)
     shape = train.bump(width) + 0.4 * train.bump(1.6 * width, 1.5 * width) - 0.3 * train.bump(5 * width, 0.3)
-    return train.render(train.around(95 * person.eye_size, 0.35) * shape)
+    return train.render(train.around(80 * person.eye_size, 0.35) * shape)
 
 
 def movements(rng: np.random.Generator, course: Course) -> np.ndarray:
     """Body movements, which swing the baseline under a burst of muscle, and electrode pops."""
-    rate = course.blend[:, WAKE] ** 2 * (0.35 + 1.2 * course.activity) + 1.2 * course.arousal + 0.008
+    rate = course.blend[:, WAKE] ** 2 * (0.35 + 1.2 * course.activity) + 2.5 * course.arousal + 0.01
     train = Train(rng, rate, 12)
     swing = sum(
         np.sin(2 * np.pi * train.around(hz, 0.4) * train.t + train.phases()) / hz for hz in (0.5, 1.2, 3)
@@ -119,6 +119,12 @@ def movements(rng: np.random.Generator, course: Course) -> np.ndarray:
     train = Train(rng, np.full(len(course), 0.02 * rng.lognormal(0, 1)), 6)
     decay = (train.t >= 0) * np.exp(-np.abs(train.t) / train.around(0.3, 0.4))
     return body + train.render(train.signs() * train.around(60, 0.5) * decay)
+
+
+def sweat(rng: np.random.Generator, course: Course) -> np.ndarray:
+    """Slow sway of the baseline, which comes and goes."""
+    train = Train(rng, np.minimum(2.5 * _clustering(rng, course, 300, 1.0), 20), 10)
+    return train.render(train.signs() * train.around(12, 0.5) * train.bump(train.around(0.7, 0.3)))
 
 
 def heartbeat(rng: np.random.Generator, person: Person, course: Course) -> np.ndarray:

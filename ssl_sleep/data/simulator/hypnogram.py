@@ -17,10 +17,11 @@ from ssl_sleep.epochs import N1, N2, N3, N_STAGES, REM, WAKE
 Bout = tuple[int, float]
 """A stage and its minutes."""
 
-INTERRUPTIONS_PER_HOUR = {N2: 3.2, N3: 0.8, REM: 2.6}
-AROUSALS_PER_HOUR = (0, 25, 10, 3, 10)
-SCORER_NOISE = 0.17
-SCORER_BIAS = 0.07
+INTERRUPTIONS_PER_HOUR = {N2: 2.2, N3: 0.7, REM: 1.8}
+AROUSALS_PER_HOUR = (0, 28, 11, 2, 12)
+DOUBT = np.array([1.0, 1.1, 0.9, 0.7, 1.2])  # scorers agree least on N1, and on where REM begins and ends
+SCORER_NOISE = 0.28
+SCORER_BIAS = 0.1
 
 
 def draw_course(rng: np.random.Generator, person: Person, hours: float | None) -> Course:
@@ -44,9 +45,9 @@ def draw_course(rng: np.random.Generator, person: Person, hours: float | None) -
 def score(rng: np.random.Generator, course: Course) -> np.ndarray:
     """(epochs,) stages, from a scorer with leanings of their own who errs where the state is mixed."""
     blend = course.epoch_blend()
-    doubt = SCORER_NOISE * remember(rng.standard_normal(blend.shape), 1.5)
+    doubt = SCORER_NOISE * remember(rng.standard_normal(blend.shape), 5)
     leaning = rng.normal(0, SCORER_BIAS, N_STAGES)
-    stages = np.where(blend > 0.1, blend + doubt + leaning, -np.inf).argmax(axis=1)
+    stages = np.where(blend > 0.07, blend + DOUBT * (doubt + leaning), -np.inf).argmax(axis=1)
     # The clearest epoch of each stage is never missed, so even a very short night holds all five.
     stages[blend.argmax(axis=0)] = np.arange(N_STAGES)
     return stages.astype(np.int8)
@@ -67,7 +68,7 @@ def _cycle(rng: np.random.Generator, person: Person, index: int) -> list[Bout]:
         *([(N3, deep)] if index == 0 or deep > 3 else []),
         (N2, (1 - descent) * light),
         (REM, rem),
-        *([(WAKE, _awake_minutes(rng, person))] if rng.uniform() < 0.5 else []),
+        *(_waking(rng, person) if rng.uniform() < 0.5 else []),
     ]
 
 
@@ -78,17 +79,24 @@ def _interrupted(rng: np.random.Generator, person: Person, bout: Bout) -> list[B
     first, *rest = minutes * rng.dirichlet(np.ones(1 + rng.poisson(rate * minutes / 60)))
     pieces = [(stage, first)]
     for piece in rest:
-        if rng.uniform() < 0.5:
-            pieces.append((WAKE, _awake_minutes(rng, person)))
-        pieces.append((N1, 1.3 * person.population.light_sleep * rng.lognormal(person.age - 0.5, 0.8)))
+        pieces += _waking(rng, person) if rng.uniform() < 0.55 else []
+        pieces.append((N1, _drowsy_minutes(rng, person)))
         if stage == N3:
             pieces.append((N2, rng.uniform(1, 5)))
         pieces.append((stage, piece))
     return pieces
 
 
-def _awake_minutes(rng: np.random.Generator, person: Person) -> float:
-    return min(1.6 * rng.lognormal(1.2 * (person.age - 0.5), 1.4), 70)
+def _waking(rng: np.random.Generator, person: Person) -> list[Bout]:
+    """Mostly brief, now and then long, and sometimes with failed attempts to fall asleep again."""
+    awake = (WAKE, min(1.7 * rng.lognormal(1.4 * (person.age - 0.5), 1.45), 80))
+    if rng.uniform() < 0.35:
+        return [awake, (N1, _drowsy_minutes(rng, person)), *_waking(rng, person)]
+    return [awake]
+
+
+def _drowsy_minutes(rng: np.random.Generator, person: Person) -> float:
+    return 1.1 * person.population.light_sleep * rng.lognormal(person.age - 0.5, 0.8)
 
 
 def _share_out(minutes: np.ndarray, stages: np.ndarray, n_steps: int) -> np.ndarray:
@@ -107,7 +115,9 @@ def _blend(rng: np.random.Generator, truth: np.ndarray, pace: float) -> np.ndarr
     solid = blend[:, N2] + blend[:, N3]
     slow = 4 * STEPS_PER_MINUTE * pace
     depth = gaussian_filter1d(blend[:, N3], slow) / (gaussian_filter1d(solid, slow) + 1e-6)
-    depth = expit(5.5 * (depth - 0.45) + 0.7 * drift(rng, n, 150) + 0.6 * drift(rng, n, 15))
+    depth = expit(5.2 * (depth - 0.45) + 0.7 * drift(rng, n, 150) + 1.0 * drift(rng, n, 10))
+    since_lighter = np.arange(n) - np.maximum.accumulate(np.arange(n) * (solid < 0.5))
+    depth *= -np.expm1(-((since_lighter / slow) ** 2))
     blend[:, N2], blend[:, N3] = solid * (1 - depth), solid * depth
     for stage, neighbour, reach in ((WAKE, N1, 0.8), (N2, N1, 0.6), (REM, N1, 0.7), (N1, N2, 0.7)):
         moved = blend[:, stage] * reach * expit(1.5 * drift(rng, n, 45) - 2)

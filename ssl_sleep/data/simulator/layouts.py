@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from edfio import Edf, EdfAnnotation, EdfSignal, Recording
-from scipy.ndimage import convolve1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ssl_sleep.data.simulator.montage import BIPOLAR, MASTOID, Montage
 from ssl_sleep.data.simulator.person import Population
@@ -72,7 +72,7 @@ class SleepEdf(Layout):
 class Isruc(Layout):
     """A sleep laboratory: more broken sleep, mastoid references, 200 Hz, mains hum and two scorers."""
 
-    population = Population(awakenings=1.35, light_sleep=1.05, deep_sleep=1.9, rem_sleep=0.8, wake_minutes=18)
+    population = Population(awakenings=1.2, light_sleep=1.3, deep_sleep=2.2, rem_sleep=0.8, wake_minutes=18)
     montage = MASTOID
     n_scorers = 2
     max_nights = 1  # subgroup III has one night a person
@@ -98,15 +98,20 @@ LAYOUTS: dict[str, Layout] = {"sleep-edf": SleepEdf(), "isruc": Isruc()}
 
 def _doubled_with_hum(x: np.ndarray) -> np.ndarray:
     """At 200 Hz, with 50 Hz mains that is the stronger the noisier the electrode."""
-    offsets = np.arange(-8, 8) + 0.5
-    between = convolve1d(x, np.sinc(offsets) * np.kaiser(len(offsets), 3))
-    hum = 0.5 * np.median(np.abs(np.diff(x[: 100 * N_TIMES], n=3))) * np.float32([0.6, 0.8, -0.6, -0.8])
-    return (np.stack([x, between], axis=1).reshape(-1, 4) + hum).ravel()
+    reach, block = 8, 30
+    lags = np.arange(2 * block) / 2 - np.arange(-reach, block + reach)[:, None]
+    interpolation = np.sinc(lags) * np.cos(np.pi / 2 * np.clip(lags / reach, -1, 1))
+    blocks = sliding_window_view(np.pad(x, reach), block + 2 * reach)[::block]
+    doubled = np.ascontiguousarray(blocks) @ interpolation.astype(np.float32)
+    roughness = np.median(np.abs(np.diff(x[: 100 * N_TIMES], n=3)))
+    doubled += 0.5 * roughness * np.sin(np.pi / 2 * np.arange(2 * block, dtype=np.float32) + 1)
+    return doubled.ravel()
 
 
 def _signal(label: str, x: np.ndarray, sfreq: int, limit: float) -> EdfSignal:
     """Quantised to 16 bits, saturating at ``limit`` µV as an amplifier does."""
-    digital = np.rint(np.clip(x * (32767 / limit), -32767, 32767)).astype(np.int16)
+    scaled = x * (32767 / limit)
+    digital = np.rint(scaled.clip(-32767, 32767, out=scaled), out=scaled).astype(np.int16)
     return EdfSignal.from_digital(
         digital,
         sfreq,

@@ -22,16 +22,17 @@ class Montage:
 BIPOLAR = Montage(
     leads=("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal"),
     weights={
-        "front": (1.0, 0.1, 0.35),
-        "centre": (0.0, 0.1, 0.6),
+        "front": (0.97, 0.1, 0.45),
+        "centre": (0.0, 0.1, 0.7),
         "back": (0.0, 0.65, 0.0),
         "spindles": (0.8, 0.55, 0.15),
-        "slow waves": (1.0, -0.45, 0.5),
+        "slow waves": (1.0, -0.45, 0.7),
         "theta waves": (-0.8, 0.35, 0.1),
-        "gaze": (0.13, 0.01, 1.0),
+        "gaze": (0.15, 0.01, 1.1),
         "blinks": (0.8, 0.02, 0.35),
         "muscle": (1.0, 0.8, 1.4),
         "movements": (1.0, 0.7, 1.3),
+        "sweat": (1.0, 0.5, 1.3),
         "heartbeat": (0.7, 1.0, 2.0),
     },
     gain=1.0,
@@ -51,15 +52,17 @@ MASTOID = Montage(
         "blinks": (-0.35, 0.35, 0.1, 0.3, 0.1),
         "muscle": (1.1, -1.1, 1.2, 1.1, -1.2),
         "movements": (1.0, -0.8, 0.9, 1.0, -0.9),
+        "sweat": (0.8, -0.6, 0.8, 1.0, -0.8),
         "heartbeat": (4.0, -4.0, 4.0, -4.0, -4.0),
     },
     gain=1.35,
     noise=0.6,
 )
 
+CACHED_SAMPLES = 15_000  # as many of every source as the processor's cache holds
 ALPHA_POWER = {"front": 0.3, "centre": 0.7, "back": 2.5}
 # Electrodes never sit in the same place twice, and what they pick up from outside the brain varies most.
-PLACEMENT = {"heartbeat": 0.8, "gaze": 0.25, "blinks": 0.3, "muscle": 0.2, "movements": 0.2}
+PLACEMENT = {"heartbeat": 0.8, "sweat": 0.5, "gaze": 0.3, "blinks": 0.3, "muscle": 0.2, "movements": 0.2}
 
 
 def record(
@@ -82,19 +85,23 @@ def record(
         "blinks": events.blinks(rng, person, course),
         "muscle": background.muscle(rng, person, course),
         "movements": events.movements(rng, course),
+        "sweat": events.sweat(rng, course),
         "heartbeat": events.heartbeat(rng, person, course),
     }
     mixing = np.stack(
         [
             np.array(montage.weights[name])
-            * (person.gain if name in brain else 1)
+            * person.gain ** (1 if name in brain else 0.6)
             * rng.lognormal(0, PLACEMENT.get(name, 0.08), len(montage.leads))
             for name in sources
         ],
         axis=1,
     )
-    leads = (montage.gain * mixing).astype(np.float32) @ np.stack(list(sources.values()), dtype=np.float32)
-    for lead in leads:
-        span = float(np.sqrt(12) * montage.noise * rng.lognormal(0, 0.6))
-        lead += span * (rng.random(len(lead), dtype=np.float32) - 0.5)
+    mixing = (montage.gain * mixing).astype(np.float32)
+    spans = (np.sqrt(12) * montage.noise * rng.lognormal(0, 0.9, (len(mixing), 1))).astype(np.float32)
+    leads = np.empty((len(mixing), course.n_samples), dtype=np.float32)
+    for start in range(0, course.n_samples, CACHED_SAMPLES):
+        block = slice(start, start + CACHED_SAMPLES)
+        mixed = mixing @ np.stack([source[block] for source in sources.values()], dtype=np.float32)
+        leads[:, block] = mixed + spans * (rng.random(mixed.shape, dtype=np.float32) - 0.5)
     return dict(zip(montage.leads, leads, strict=True))

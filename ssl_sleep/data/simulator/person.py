@@ -57,25 +57,25 @@ def draw_person(rng: np.random.Generator, population: Population) -> Person:
 
     age = rng.uniform()
     ageing = age - 0.5
-    faster_with_age = ageing * np.array([-0.5, -0.6, -0.5, -0.2, 0.0, 0.3, 0.3, 0.2])
+    faster_with_age = ageing * np.array([-0.3, -0.4, -0.3, -0.2, 0.0, 0.3, 0.3, 0.2])
     return Person(
         population=population,
         age=age,
         cycle_minutes=92 * spread(0.1),
-        gain=spread(0.22),
-        spectrum=faster_with_age + 0.33 * smooth_curves(rng, 1) + 0.22 * smooth_curves(rng, N_STAGES),
+        gain=spread(0.26),
+        spectrum=faster_with_age + 0.38 * smooth_curves(rng, 1) + 0.32 * smooth_curves(rng, N_STAGES),
         alpha_hz=float(np.clip(rng.normal(9.8 - ageing, 0.8), 7.8, 12)),
         alpha=spread(0.45),
         sleep_alpha=spread(0.6),
         spindle_hz=rng.normal(13.2, 0.6),
         spindle_size=spread(0.22) * np.exp(-0.5 * ageing),
         spindle_rate=spread(0.35) * np.exp(-0.7 * ageing),
-        slow_wave_size=spread(0.12) * np.exp(-0.5 * ageing),
+        slow_wave_size=spread(0.12) * np.exp(-0.3 * ageing),
         k_complex_rate=spread(0.35) * np.exp(-0.5 * ageing),
-        eye_size=spread(0.3),
-        rem_density=spread(0.4),
+        eye_size=spread(0.35),
+        rem_density=spread(0.5),
         blink_rate=spread(0.5),
-        muscle=spread(0.4) * rng.lognormal(0, 0.2, N_STAGES),
+        muscle=spread(0.5) * rng.lognormal(0, 0.2, N_STAGES),
         heart_hz=1.05 * spread(0.12),
     )
 
