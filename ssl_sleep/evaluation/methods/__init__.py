@@ -1,0 +1,1 @@
+"""Ways to turn labelled nights into a stager."""

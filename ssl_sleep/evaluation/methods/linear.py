@@ -1,0 +1,91 @@
+"""The linear probe: multinomial logistic regression on standardised embeddings.
+
+It minimises the same function as scikit-learn's ``LogisticRegression``. Searching in coordinates in which
+the features are uncorrelated takes far fewer iterations.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+import torch
+from scipy import optimize, special
+
+from ssl_sleep.data.night import Night
+from ssl_sleep.epochs import N_STAGES
+from ssl_sleep.evaluation.methods.base import labelled_rows, sqrt_class_weights
+
+CURVATURE = 0.05  # a typical p(1 - p); it affects only how fast the search converges
+
+
+@dataclass(frozen=True)
+class LinearProbe:
+    mean: np.ndarray
+    scale: np.ndarray
+    weights: np.ndarray
+    """(5, dimensions + 1), the intercepts last."""
+    known: np.ndarray
+    """(5,) bool: the stages that it had labels for, and so can predict."""
+
+    def predict(self, night: Night) -> np.ndarray:
+        slopes, intercepts = self.weights[:, :-1] / self.scale, self.weights[:, -1:]
+        logits = slopes @ (night.embeddings - self.mean).T + np.where(self.known[:, None], intercepts, -np.inf)
+        return special.softmax(logits, axis=0).T
+
+    def state(self) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+        return {}, {field.name: torch.tensor(getattr(self, field.name)) for field in fields(self)}
+
+    @classmethod
+    def from_state(cls, config: dict[str, Any], tensors: dict[str, torch.Tensor]) -> Self:
+        return cls(**{name: tensor.numpy() for name, tensor in tensors.items()})
+
+
+def fit_linear(
+    nights: Sequence[Night], seed: int = 0, start: LinearProbe | None = None, c: float = 0.3
+) -> LinearProbe:
+    """With ``start``, its standardisation is kept and the penalty pulls towards its weights, not to zero."""
+    rows, y = labelled_rows(nights)
+    x = np.ones((rows.shape[1] + 1, len(y)), np.float32)
+    x[:-1] = rows.T
+    known = np.bincount(y, minlength=N_STAGES) > 0
+    if start:
+        mean, scale, weights, known = start.mean, start.scale, start.weights.copy(), known | start.known
+    else:
+        mean, scale = x[:-1].mean(axis=1), x[:-1].std(axis=1)
+        scale[scale <= 1e-6 * np.abs(mean)] = 1  # constant but for rounding
+        weights = np.zeros((N_STAGES, len(x)), np.float32)
+    x[:-1] -= mean[:, None]
+    x[:-1] /= scale[:, None]
+    penalty = np.append(np.ones(len(mean)), 1.0 if start else 0.0) / (c * len(y))
+    targets = np.flatnonzero(known)[:, None] == y
+    weights[known] += _solve(x, targets, sqrt_class_weights(y) / len(y), penalty, weights[known] @ x)
+    return LinearProbe(mean, scale, weights, known)
+
+
+def _solve(
+    x: np.ndarray, targets: np.ndarray, importance: np.ndarray, penalty: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
+    """Weights that minimise the weighted cross-entropy of ``weights @ x + offsets`` plus the L2 penalty."""
+    importance = importance.astype(np.float32)
+    pull = targets * importance
+    sample = x[:, :: max(1, x.shape[1] // max(4000, 8 * len(x)))]
+    values, vectors = np.linalg.eigh(CURVATURE * (sample @ sample.T) / sample.shape[1] + np.diag(penalty))
+    basis = (vectors / np.sqrt(np.maximum(values, penalty[0]))).T
+
+    def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
+        weights = point.reshape(len(targets), -1) @ basis
+        logits = weights.astype(np.float32) @ x
+        logits += offsets
+        logits -= logits.max(axis=0)
+        odds = np.exp(logits)
+        total = odds.sum(axis=0)
+        loss = (np.log(total) * importance - np.einsum("kn,kn->n", pull, logits)).sum(dtype=np.float64)
+        odds *= importance / total
+        odds -= pull
+        gradient = odds @ x.T + penalty * weights
+        return loss + (penalty * weights**2).sum() / 2, (gradient @ basis.T).ravel()
+
+    options = {"gtol": 2e-4, "ftol": 1e-9, "maxiter": 500, "maxcor": 20}
+    found = optimize.minimize(cost, np.zeros(len(targets) * len(x)), jac=True, method="L-BFGS-B", options=options)
+    return found.x.reshape(len(targets), -1) @ basis

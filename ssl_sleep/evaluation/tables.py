@@ -1,0 +1,132 @@
+"""From outcomes to tables: a row per fit, a summary with intervals, and gains over the controls."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssl_sleep.epochs import N_STAGES
+from ssl_sleep.evaluation.metrics import MAIN_SCORES, calibration_error, scores
+from ssl_sleep.evaluation.outcomes import CONTROLS, Group, Tally
+
+RESAMPLES = 1000
+ENOUGH_PEOPLE = 4
+OVER_PEOPLE = "95 % over people"
+OVER_SEEDS = "range over seeds"
+
+
+@dataclass
+class Pooled:
+    """One group's outcomes pooled over folds, for each seed that has finished them all."""
+
+    seeds: list[int]
+    people: list[str]
+    confusions: np.ndarray
+    """(seeds, people, 5, 5)."""
+    tallies: list[Tally]
+    stages: Sequence[int]
+
+    @cached_property
+    def by_seed(self) -> dict[str, np.ndarray]:
+        return scores(self.confusions.sum(axis=1), self.stages)
+
+    @cached_property
+    def resampled(self) -> dict[str, np.ndarray]:
+        """Seed-averaged scores of resampled people. Groups with the same people get the same resamples."""
+        n = len(self.people)
+        repeats = np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), RESAMPLES).astype(float)
+        confusions = np.tensordot(repeats, self.confusions, axes=(1, 1))
+        return {name: value.mean(axis=1) for name, value in scores(confusions, self.stages).items()}
+
+    @property
+    def interval(self) -> str:
+        return OVER_PEOPLE if len(self.people) >= ENOUGH_PEOPLE else OVER_SEEDS
+
+    @property
+    def reliability(self) -> np.ndarray:
+        return np.sum([tally.reliability for tally in self.tallies], axis=0)
+
+    def bounds(self, name: str, baseline: "Pooled | None" = None) -> tuple[float, float]:
+        """The interval of a score, or of its paired difference from ``baseline``."""
+        if self.interval == OVER_PEOPLE:
+            low, high = np.percentile(self.resampled[name] - (baseline.resampled[name] if baseline else 0), [2.5, 97.5])
+            return low, high
+        values = self.by_seed[name] - (baseline.by_seed[name] if baseline else 0)
+        return values.min(), values.max()
+
+
+def pool(tallies: Sequence[Tally], stages: Sequence[int], n_folds: dict[str, int]) -> dict[Group, Pooled]:
+    found: dict[Group, dict[int, list[Tally]]] = defaultdict(lambda: defaultdict(list))
+    for tally in tallies:
+        found[tally.key.group][tally.key.seed].append(tally)
+    pooled = {}
+    for group, by_seed in found.items():
+        whole = {seed: folds for seed, folds in by_seed.items() if len(folds) == n_folds[group.split]}
+        if not whole:
+            continue
+        members = [tally for folds in whole.values() for tally in folds]
+        people = sorted({person for tally in members for person, c in tally.confusions.items() if c.any()})
+        place = {person: index for index, person in enumerate(people)}
+        confusions = np.zeros((len(whole), len(people), N_STAGES, N_STAGES))
+        for row, folds in enumerate(whole.values()):
+            for tally in folds:
+                for person in tally.confusions.keys() & place.keys():
+                    confusions[row, place[person]] += tally.confusions[person]
+        pooled[group] = Pooled(list(whole), people, confusions, members, stages)
+    return pooled
+
+
+def results_table(tallies: Sequence[Tally], stages: Sequence[int]) -> pd.DataFrame:
+    rows = []
+    for (group, seed, fold), facts, confusions, _ in tallies:
+        confusion = np.sum(list(confusions.values()), axis=0)
+        sizes = {"seed": seed, "fold": fold, "n_labels": sum(facts["labels_per_stage"]), "n_test": confusion.sum()}
+        values = {name: float(value) for name, value in scores(confusion, stages).items()}
+        extra = {"silhouette": facts["silhouette"]} if "silhouette" in facts else {}
+        rows.append(group._asdict() | sizes | values | extra)
+    return pd.DataFrame(rows)
+
+
+def summary_table(pooled: dict[Group, Pooled]) -> pd.DataFrame:
+    rows = []
+    for group, result in pooled.items():
+        row: dict[str, Any] = group._asdict() | {
+            "n_seeds": len(result.seeds),
+            "n_people": len(result.people),
+            "n_labels": round(np.mean([sum(tally.facts["labels_per_stage"]) for tally in result.tallies])),
+            "n_test": round(result.confusions.sum() / len(result.seeds)),
+        }
+        row |= {name: values.mean() for name, values in result.by_seed.items()}
+        for name in MAIN_SCORES:
+            row[f"{name}_low"], row[f"{name}_high"] = result.bounds(name)
+        row |= {"interval": result.interval, "calibration_error": calibration_error(result.reliability)}
+        if silhouettes := [tally.facts["silhouette"] for tally in result.tallies if "silhouette" in tally.facts]:
+            row["silhouette"] = pd.Series(silhouettes).mean()
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def controls_of(group: Group, pooled: dict[Group, Pooled]) -> Iterator[Group]:
+    """Each control under the same method, or failing that under the linear probe."""
+    for control in CONTROLS:
+        candidates = (group._replace(model=control, method=method) for method in (group.method, "linear"))
+        if match := next((candidate for candidate in candidates if candidate in pooled), None):
+            yield match
+
+
+def gains_table(pooled: dict[Group, Pooled]) -> pd.DataFrame:
+    """The paired difference in macro-F1 between each model and each of its controls."""
+    rows = []
+    for group, result in pooled.items():
+        for control in controls_of(group, pooled) if group.model not in CONTROLS else ():
+            baseline = pooled[control]
+            if (baseline.seeds, baseline.people) == (result.seeds, result.people):
+                gain = (result.by_seed["macro_f1"] - baseline.by_seed["macro_f1"]).mean()
+                interval = *result.bounds("macro_f1", baseline), result.interval
+                rows.append((*group, control.model, control.method, gain, *interval))
+    extra = ["control", "control_method", "gain", "gain_low", "gain_high", "interval"]
+    return pd.DataFrame(rows, columns=[*Group._fields, *extra])
