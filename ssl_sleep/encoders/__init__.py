@@ -46,7 +46,9 @@ def create_encoder(
     try:
         stored = json.loads(json.dumps(options))
     except TypeError as error:
-        raise InputError(f"The options of encoder {name!r} must be JSON values to be saved: {error}.") from None
+        raise InputError(
+            f"The options of encoder {name!r} must be JSON values to be saved: {error}."
+        ) from None
     encoder = kind(n_chans, **stored)
     encoder.name, encoder.options = name, stored
     return encoder

@@ -2,7 +2,8 @@
 
 import torch
 from torch import Tensor
-from torch.nn import functional as F
+
+from ssl_sleep.encoders.layers import dropout
 
 
 class Attention:
@@ -22,4 +23,4 @@ class Attention:
 
     def masked(self, ratio: float) -> Tensor:
         """The attended map, after dropping a fresh ``ratio`` of the weights and rescaling the rest."""
-        return (F.dropout(self.weights, ratio) @ self.values).transpose(1, 2)
+        return (dropout(self.weights, ratio) @ self.values).transpose(1, 2)

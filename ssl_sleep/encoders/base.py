@@ -70,6 +70,11 @@ class Encoder(nn.Module):
         return self.pool(self.feature_maps(x)[-1])
 
     @property
+    def has_own_pool(self) -> bool:
+        """Whether `pool` may hold parameters, which training on the feature maps alone leaves unused."""
+        return type(self).pool is not Encoder.pool
+
+    @property
     def roles(self) -> list[str]:
         """``eeg`` or ``eog`` for each input channel; all ``eeg`` until training says otherwise."""
         return [role for _, role in self.provenance.channels] or ["eeg"] * self.n_chans

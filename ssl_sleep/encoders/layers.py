@@ -68,6 +68,11 @@ class MaxPool(nn.Module):
         return F.max_pool2d(image, (1, self.width), (1, self.stride), (0, left)).squeeze(2)
 
 
+class Dropout(nn.Dropout):
+    def forward(self, x: Tensor) -> Tensor:
+        return dropout(x, self.p) if self.training else x
+
+
 class SqueezeExcite(nn.Module):
     """Scales each channel by a gate computed from the time averages of all."""
 
@@ -87,6 +92,16 @@ def conv_bn_relu(
 ) -> nn.Sequential:
     conv = Conv(in_channels, out_channels, width, stride, padding, bias=False)
     return nn.Sequential(conv, BatchNorm(out_channels), nn.ReLU(inplace=True))
+
+
+def dropout(x: Tensor, ratio: float) -> Tensor:
+    """Inverted dropout. A CPU draws random numbers one by one, so there each draw decides four values."""
+    if not 0 < ratio < 1 or x.device.type != "cpu" or torch.compiler.is_compiling():
+        return F.dropout(x, ratio)
+    bits = torch.empty(x.numel() // 4 + 1, dtype=torch.int64).random_(-(2**63), None).view(torch.int16)
+    factors = torch.empty_like(x)
+    torch.ge(bits.as_strided(x.shape, factors.stride()), int(ratio * 2**16) - 2**15, out=factors)
+    return x * factors.div_(1 - ratio)
 
 
 def as_image(x: Tensor) -> Tensor:

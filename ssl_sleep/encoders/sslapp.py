@@ -1,6 +1,5 @@
 """SSLAPP's encoder F (Lee, Seong and Chae, 2022): three convolutions, attention and a wide linear head."""
 
-import math
 from typing import Any, ClassVar
 
 import torch
@@ -9,7 +8,7 @@ from torch.nn import functional as F
 
 from ssl_sleep.encoders.attention import Attention
 from ssl_sleep.encoders.base import Encoder
-from ssl_sleep.encoders.layers import BatchNorm, Conv, MaxPool, flatten, initialize_normal
+from ssl_sleep.encoders.layers import BatchNorm, Conv, MaxPool, Padding, flatten, initialize_normal
 from ssl_sleep.encoders.scaling import Kind, Scaling
 from ssl_sleep.epochs import N_TIMES
 
@@ -22,7 +21,7 @@ class SpectralConv(Conv):
 
     direction: Tensor
 
-    def __init__(self, channels: int, width: int, padding: int) -> None:
+    def __init__(self, channels: int, width: int, padding: Padding) -> None:
         super().__init__(channels, channels, width, padding=padding)
         self.register_buffer("direction", F.normalize(torch.randn(channels), dim=0))
 
@@ -62,9 +61,9 @@ class SSLAPP(Encoder):
     """
 
     small: ClassVar[dict[str, Any]] = {
-        "widths": (32, 32),
+        "widths": (16, 32),
         "embedding_dim": 128,
-        "downsample": 4,
+        "downsample": 8,
         "pooled": True,
         "norm_scale": 1.0,
     }
@@ -83,17 +82,18 @@ class SSLAPP(Encoder):
         super().__init__(n_chans, (width,), embedding_dim)
         self.scaling = Scaling(scaling)
         self.downsample, self.pooled, self.norm_scale = downsample, pooled, norm_scale
+        padding = 1 if downsample == 1 else None  # after a pool, a segment has no steps to lose
         self.to_queries = nn.Sequential(
             Conv(n_chans, first, 50, stride=6, padding=1),
             BatchNorm(first),
             MaxPool(downsample) if downsample > 1 else nn.Identity(),
             nn.LeakyReLU(0.2, inplace=True),
-            Conv(first, width, 8, padding=1),
+            Conv(first, width, 8, padding=padding),
             BatchNorm(width),
             nn.LeakyReLU(0.2, inplace=True),
         )
         self.to_keys = nn.Sequential(
-            SpectralConv(width, 8, padding=1), BatchNorm(width), nn.LeakyReLU(0.1, inplace=True)
+            SpectralConv(width, 8, padding), BatchNorm(width), nn.LeakyReLU(0.1, inplace=True)
         )
         initialize_normal(self, norm_scale)
         self.head = self.segment_head(N_TIMES)
@@ -115,5 +115,5 @@ class SSLAPP(Encoder):
         return self.head.activate(projected)
 
     def segment_head(self, n_times: int) -> FlatHead:
-        steps = 1 if self.pooled else math.ceil(((n_times - 48) // 6 + 1) / self.downsample) - 5
+        steps = 1 if self.pooled else max(((n_times - 48) // 6 - 4) // self.downsample, 1)
         return FlatHead(self.map_dims[-1], steps, self.embedding_dim, self.norm_scale)

@@ -122,6 +122,12 @@ class Objective(nn.Module):
         """Called once at the end, to leave with the encoder what should be saved beside it."""
 
 
+def check_positive(**options: float) -> None:
+    for name, value in options.items():
+        if not value > 0:
+            raise InputError(f"{name} must be above zero; got {value}.")
+
+
 def check_choice(kind: str, value: str, known: Iterable[str]) -> None:
     if value not in known:
         raise InputError(f"Unknown {kind} {value!r}. Known: {', '.join(known)}.")

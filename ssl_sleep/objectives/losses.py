@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager, nullcontext
 
 import torch
-from lightly.loss import NegativeCosineSimilarity, NTXentLoss
+from lightly.loss import NegativeCosineSimilarity
 from lightly.utils import dist
 from torch import Tensor
 from torch.nn import functional as F
@@ -28,17 +28,20 @@ def unit(x: Tensor) -> Tensor:
     return F.normalize(x.float(), dim=-1)
 
 
-def gather(x: Tensor, joint: bool) -> tuple[Tensor, Tensor]:
-    """The rows of all processes if ``joint``, with gradients, and where this process's rows lie in them."""
-    own = torch.arange(len(x), device=x.device)
-    if not joint or dist.world_size() == 1:
-        return x, own
-    return torch.cat(dist.gather(x.contiguous())), own + dist.rank() * len(x)
+def gather(x: Tensor, joint: bool) -> Tensor:
+    """The rows of all processes if ``joint``, with gradients."""
+    return torch.cat(dist.gather(x.contiguous())) if joint and dist.world_size() > 1 else x
 
 
-def info_nce(logits: Tensor, positives: Tensor) -> Tensor:
-    """Each row's cross-entropy, averaged over its ``positives`` (a mask like ``logits``), then over rows."""
-    return -((logits.log_softmax(dim=-1) * positives).sum(dim=-1) / positives.sum(dim=-1)).mean()
+def own_rows(x: Tensor, joint: bool) -> Tensor:
+    """Where the rows of ``x`` lie in what `gather` returns."""
+    return torch.arange(len(x), device=x.device) + (dist.rank() * len(x) if joint else 0)
+
+
+def stepwise_info_nce(predictions: Tensor, targets: Tensor, joint: bool) -> Tensor:
+    """InfoNCE of (batch, steps, d) predictions, each against the targets of all items at its step."""
+    logits = scores(predictions.transpose(0, 1), gather(targets.float(), joint).transpose(0, 1))
+    return F.cross_entropy(logits.flatten(0, 1), own_rows(targets, joint).repeat(targets.shape[1]))
 
 
 def group_contrast(z: Tensor, groups: Tensor, temperature: float, joint: bool) -> Tensor:
@@ -46,17 +49,21 @@ def group_contrast(z: Tensor, groups: Tensor, temperature: float, joint: bool) -
 
     On unit vectors, with stages as groups, this is the supervised contrastive loss (Khosla et al., 2020).
     """
-    candidates, own = gather(z.float(), joint)
-    all_groups, _ = gather(groups, joint)
-    itself = own.unsqueeze(1) == torch.arange(len(candidates), device=z.device)
+    candidates = gather(z.float(), joint)
+    itself = own_rows(z, joint).unsqueeze(1) == torch.arange(len(candidates), device=z.device)
     logits = (scores(z, candidates) / temperature).masked_fill(itself, EXCLUDED)
-    return info_nce(logits, (groups.unsqueeze(1) == all_groups) & ~itself)
+    positives = (groups.unsqueeze(1) == gather(groups, joint)) & ~itself
+    return -((logits.log_softmax(dim=-1) * positives).sum(dim=-1) / positives.sum(dim=-1)).mean()
 
 
 def nt_xent(first: Tensor, second: Tensor, temperature: float, joint: bool) -> Tensor:
-    """SimCLR's loss: each view must find its partner among all other views."""
-    with full_precision(first):
-        return NTXentLoss(temperature, gather_distributed=joint)(first.float(), second.float())
+    """SimCLR's loss: each view must find its partner among all other views.
+
+    Lightly's gives the same value, but indexes by a mask and so waits for the device at every step.
+    """
+    return group_contrast(
+        unit(torch.cat([first, second])), own_rows(first, joint).repeat(2), temperature, joint
+    )
 
 
 def siamese_loss(projections: tuple[Tensor, Tensor], predictions: tuple[Tensor, Tensor]) -> Tensor:

@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from torch import nn
+import torch
+from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
+from torch.utils.checkpoint import checkpoint
 
 
 @contextmanager
 def constant_weights(*modules: nn.Module) -> Iterator[None]:
-    """Gradients of what is computed inside pass through these modules, but none is taken for their weights."""
+    """Inside, gradients pass through these modules, but none is taken for their weights."""
     trainable = [p for module in modules for p in module.parameters() if p.requires_grad]
     for parameter in trainable:
         parameter.requires_grad_(False)
@@ -31,3 +33,27 @@ def constant_statistics(module: nn.Module, enabled: bool = True) -> Iterator[Non
     finally:
         for norm, momentum in momenta.items():
             norm.momentum = momentum
+
+
+def in_chunks(module: nn.Module, x: Tensor, chunk_size: int | None) -> Tensor:
+    """``module`` on ``chunk_size`` rows at a time, holding the activations of only one chunk.
+
+    Outputs, gradients and buffers are those of calling it on each chunk in turn.
+    """
+    if chunk_size is None or len(x) <= chunk_size:
+        return module(x)
+    chunks = x.tensor_split(-(-len(x) // chunk_size))
+    return torch.cat([_recomputed(module, chunk) for chunk in chunks])
+
+
+def _recomputed(module: nn.Module, x: Tensor) -> Tensor:
+    buffers = {name: buffer.clone() for name, buffer in module.named_buffers()}
+    repeating = False
+
+    def run(x: Tensor) -> Tensor:
+        # The backward pass repeats the call: it must see the buffers as they were, and not update them again.
+        return torch.func.functional_call(module, buffers, (x,)) if repeating else module(x)
+
+    output = checkpoint(run, x, use_reentrant=False)
+    repeating = True
+    return output

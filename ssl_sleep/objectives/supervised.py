@@ -58,11 +58,14 @@ class Supervised(Objective):
             raise InputError("The stager was built on another encoder. Pass the same one to both.")
         if every_epoch and not hasattr(self.stager, "stage_run"):
             raise InputError("every_epoch needs a stager that labels whole runs, such as 'deepsleepnet'.")
+        if mistake_rate is not None and torch.tensor(mistake_rate).shape not in ((), (N_STAGES, N_STAGES)):
+            raise InputError(f"mistake_rate is a number or a 5 × 5 table; got {mistake_rate}.")
         self.weighting, self.mistake_rate, self.every_epoch = weighting, mistake_rate, every_epoch
         self.encoder_lr_scale, self.input_decay, self.optim = encoder_lr_scale, input_decay, optim
         self.batch = BatchSpec(
             "runs" if every_epoch else "windows", self.stager.context, labels=True, balanced=balanced
         )
+        self.leaves_parameters_unused = self.stager.reads_maps and encoder.has_own_pool
         self.register_buffer("weights", torch.ones(N_STAGES, N_STAGES))
 
     @property

@@ -8,18 +8,13 @@ from ssl_sleep.errors import InputError
 from ssl_sleep.registry import Registry
 from ssl_sleep.stagers.base import Stager
 
-# Systems that differ only in their encoder share a class.
 STAGERS: Registry[Stager] = Registry(
     "stager",
     __name__,
     {
-        "attnsleep": "linear:Linear",
         "deepsleepnet": "deepsleepnet:DeepSleepNet",
-        "e2e-deepsleepnet": "deepsleepnet:DeepSleepNet",
-        "e2e-intra-deepsleepnet": "iitnet:IITNet",
         "iitnet": "iitnet:IITNet",
         "linear": "linear:Linear",
-        "neurosleepnet": "linear:Linear",
         "predictor": "predictor:Predictor",
         "sleepfc": "sleepfc:SleepFC",
         "sleepyco": "sleepyco:SleePyCo",

@@ -22,6 +22,8 @@ class Stager(nn.Module):
     """Stages the last of ``context`` consecutive epochs. A subclass takes the encoder and JSON options."""
 
     small: ClassVar[dict[str, Any]] = {}
+    reads_maps: ClassVar[bool] = False
+    """Whether it reads the encoder's feature maps, and never its vector."""
 
     def __init__(self, encoder: Encoder, context: int = 1) -> None:
         super().__init__()
@@ -37,7 +39,7 @@ class Stager(nn.Module):
         raise NotImplementedError
 
     def stage_night(self, x: Tensor, windows: Tensor, batch_size: int = 64) -> Staging:
-        """Stage (n, ``context``) windows, given as indices into the night ``x`` of (epochs, channels, times)."""
+        """Stage (n, ``context``) windows of indices into the night ``x`` of (epochs, channels, times)."""
         return _concatenate([self(x[chunk]) for chunk in windows.split(batch_size)])
 
 

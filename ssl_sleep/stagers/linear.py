@@ -3,6 +3,7 @@
 from torch import Tensor, nn
 
 from ssl_sleep.encoders import Encoder
+from ssl_sleep.encoders.layers import Dropout
 from ssl_sleep.epochs import N_STAGES
 from ssl_sleep.stagers.base import Stager, Staging, join_epochs
 
@@ -12,7 +13,7 @@ class Linear(Stager):
 
     def __init__(self, encoder: Encoder, context: int = 1, dropout: float = 0.0) -> None:
         super().__init__(encoder, context)
-        self.dropout = nn.Dropout(dropout)
+        self.dropout = Dropout(dropout)
         self.output = nn.Linear(encoder.embedding_dim, N_STAGES)
 
     def forward(self, x: Tensor) -> Staging:

@@ -1,0 +1,120 @@
+"""AttnSleep (Eldele et al., 2021): two convolutional branches, recalibration and attention across channels."""
+
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from ssl_sleep.encoders.base import Encoder
+from ssl_sleep.encoders.layers import BatchNorm, Conv, Dropout, MaxPool, SqueezeExcite, resize
+from ssl_sleep.encoders.scaling import Kind, Scaling
+from ssl_sleep.encoders.transformer import feedforward_block, multi_head
+
+FINE_STEPS, COARSE_STEPS = 64, 16
+STEPS = FINE_STEPS + COARSE_STEPS
+HEADS = 5
+CAUSAL_WIDTH = 7
+
+
+class Recalibration(nn.Module):
+    def __init__(self, channels: int, out: int) -> None:
+        super().__init__()
+        self.residual = nn.Sequential(
+            Conv(channels, out, 1),
+            BatchNorm(out),
+            nn.ReLU(inplace=True),
+            Conv(out, out, 1),
+            BatchNorm(out),
+            SqueezeExcite(out, max(out // 16, 1), bias=False),
+        )
+        self.shortcut = nn.Sequential(Conv(channels, out, 1, bias=False), BatchNorm(out))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (self.residual(x) + self.shortcut(x)).relu_()
+
+
+class ChannelAttention(nn.Module):
+    """A transformer layer whose tokens are the channels of a map, each as wide as the map is long."""
+
+    def __init__(self, channels: int, dropout: float) -> None:
+        super().__init__()
+        self.inputs = Conv(channels, 3 * channels, CAUSAL_WIDTH, padding=0)
+        self.output = nn.Sequential(nn.Linear(STEPS, STEPS), Dropout(dropout))
+        self.feedforward = nn.Sequential(nn.LayerNorm(STEPS), feedforward_block(STEPS, 120, dropout))
+        self.dropout = dropout
+
+    def forward(self, x: Tensor) -> Tensor:
+        queries, keys, values = self.inputs(F.pad(x, (CAUSAL_WIDTH - 1, 0))).contiguous().chunk(3, dim=1)
+        x = queries + self.output(multi_head(queries, keys, values, HEADS, self.dropout * self.training))
+        return x + self.feedforward(x)
+
+
+class AttnSleep(Encoder):
+    """The map is the fine branch's 64 steps, then the coarse branch's 16, whatever the input's length.
+
+    Args:
+        widths: Channels of each branch's first convolution, and of the two others.
+        tokens: Channels after recalibration.
+        downsample: How much longer than published the stride of the fine branch's first pool is: 1, 2 or 4.
+        dropout: In the convolutional part; the attention layers have a fifth of it.
+    """
+
+    small: ClassVar[dict[str, Any]] = {
+        "widths": (16, 24),
+        "tokens": 16,
+        "layers": 1,
+        "downsample": 4,
+        "dropout": 0.1,
+        "scaling": "night-robust",
+    }
+
+    def __init__(
+        self,
+        n_chans: int,
+        widths: tuple[int, int] = (64, 128),
+        tokens: int = 30,
+        layers: int = 2,
+        downsample: int = 1,
+        dropout: float = 0.5,
+        scaling: Kind = "microvolts",
+    ) -> None:
+        super().__init__(n_chans, (tokens,), tokens * STEPS)
+        self.scaling = Scaling(scaling)
+        first, width = widths
+        rest = max(4 // downsample, 1)
+        self.fine = nn.Sequential(
+            _conv_bn_gelu(n_chans, first, 50, 6, 24),
+            MaxPool(8, 2 * downsample, 4),
+            Dropout(dropout),
+            _conv_bn_gelu(first, width, 8, 1, 4),
+            _conv_bn_gelu(width, width, 8, 1, 4),
+            MaxPool(rest, rest, rest // 2),
+        )
+        self.coarse = nn.Sequential(
+            _conv_bn_gelu(n_chans, first, 400, 50, 200),
+            MaxPool(4, 2, 2),
+            Dropout(dropout),
+            _conv_bn_gelu(first, width, 7, 1, 3),
+            _conv_bn_gelu(width, width, 7, 1, 3),
+            MaxPool(2, 2, 1),
+        )
+        self.recalibration = nn.Sequential(Dropout(dropout), Recalibration(width, tokens))
+        self.layers = nn.Sequential(
+            *(ChannelAttention(tokens, dropout / 5) for _ in range(layers)), nn.LayerNorm(STEPS)
+        )
+        for layer in self.modules():
+            if isinstance(layer, Conv | BatchNorm):
+                nn.init.normal_(layer.weight, float(isinstance(layer, BatchNorm)), 0.02)
+
+    def feature_maps(self, x: Tensor) -> list[Tensor]:
+        branches = resize(self.fine(x), FINE_STEPS), resize(self.coarse(x), COARSE_STEPS)
+        joined = torch.cat([branch.transpose(1, 2) for branch in branches], dim=1).transpose(1, 2)
+        return [self.layers(self.recalibration(joined))]
+
+    def pool(self, feature_map: Tensor) -> Tensor:
+        return feature_map.flatten(1)
+
+
+def _conv_bn_gelu(channels: int, out: int, width: int, stride: int, padding: int) -> nn.Sequential:
+    return nn.Sequential(Conv(channels, out, width, stride, padding, bias=False), BatchNorm(out), nn.GELU())

@@ -1,0 +1,143 @@
+"""CoSleep (Ye et al., 2021): predictive coding in two views, each of which finds positives for the other."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.errors import InputError
+from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
+from ssl_sleep.objectives.losses import EXCLUDED, scores, unit
+from ssl_sleep.objectives.momentum import KeyNetwork, Queue, queue_logits
+from ssl_sleep.objectives.sequences import Forecaster, embed_each, run_of
+from ssl_sleep.objectives.spectral_view import SpectralView
+
+PUBLISHED = Optim("adamw", lr=1e-3, weight_decay=1e-3)
+OWN_SHARE = 0.1
+MINED = 5
+
+
+class Branch(nn.Module):
+    """What one view needs besides its backbone."""
+
+    def __init__(self, backbone: nn.Module, in_dim: int, dim: int, queue_size: int, momentum: float) -> None:
+        super().__init__()
+        self.head = nn.Linear(in_dim, dim)
+        self.forecaster = Forecaster(dim, layers=2, dropout=0.3)
+        self.key_network = KeyNetwork(nn.Sequential(backbone, self.head), momentum)
+        self.queue = Queue(queue_size, dim)
+
+    def predict(self, backbone: nn.Module, context: Tensor, steps: int) -> Tensor:
+        return unit(self.forecaster(unit(self.head(embed_each(backbone, context))), steps)).flatten(0, 1)
+
+
+class CoSleep(Objective):
+    """The signal's view is the encoder. The spectrogram's view serves only in training.
+
+    Args:
+        alone: The share of training in which each view learns by itself, against ``queue_size`` keys.
+        rounds: Into how many turns the rest is cut. In each, one view learns and the other is frozen, and
+            positives and negatives are chosen among the last ``mining_size`` keys.
+        image_widths, image_blocks: The size of the spectrogram's ResNet.
+    """
+
+    small: ClassVar[dict[str, Any]] = {
+        "context": 2,
+        "future": 2,
+        "dim": 64,
+        "queue_size": 1024,
+        "mining_size": 512,
+        "momentum": 0.99,
+        "alone": 0.5,
+        "image_widths": (8, 16, 32),
+        "image_blocks": 1,
+        "optim": SHORT_RUN,
+    }
+    leaves_parameters_unused = True
+
+    def __init__(
+        self,
+        encoder: Encoder,
+        context: int = 5,
+        future: int = 5,
+        dim: int = 128,
+        temperature: float = 0.07,
+        queue_size: int = 65536,
+        mining_size: int = 2048,
+        momentum: float = 0.999,
+        alone: float = 0.8,
+        rounds: int = 5,
+        image_widths: Sequence[int] = (64, 128, 256, 512),
+        image_blocks: int = 2,
+        optim: Optim = PUBLISHED,
+    ) -> None:
+        super().__init__()
+        check_positive(temperature=temperature, rounds=rounds)
+        if not 2 * MINED <= mining_size <= queue_size:
+            raise InputError(f"mining_size must lie between {2 * MINED} and queue_size; got {mining_size}.")
+        self.encoder, self.context, self.future, self.optim = encoder, context, future, optim
+        self.temperature, self.mining_size, self.alone, self.rounds = temperature, mining_size, alone, rounds
+        self.batch = run_of(context, future)
+        self.image_network = SpectralView(
+            encoder.n_chans, image_widths, image_blocks, encoder.scaling.microvolt
+        )
+        self.signal = Branch(encoder, encoder.embedding_dim, dim, queue_size, momentum)
+        self.image = Branch(self.image_network, image_widths[-1], dim, queue_size, momentum)
+        self.learning: list[str] = []
+
+    def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
+        views = self._views()
+        context, future = batch.x[:, : self.context], batch.x[:, self.context :].flatten(0, 1)
+        keys = {name: branch.key_network(future) for name, (_, branch) in views.items()}
+        together = batch.progress >= self.alone and self.alone < 1
+        self.learning = [list(views)[self._turn(batch.progress) % 2]] if together else list(views)
+        losses = {name: future.new_zeros(()) for name in views}
+        for name in self.learning:
+            backbone, branch = views[name]
+            queued = branch.queue.newest(self.mining_size if together else None)
+            predictions = branch.predict(backbone, context, self.future)
+            logits = queue_logits(predictions, keys[name], queued) / self.temperature
+            if together:
+                losses[name] = mined_loss(logits, self._likeness(keys, name), branch.queue.count)
+            else:
+                losses[name] = -logits.log_softmax(dim=1)[:, 0].mean()
+        for name, (_, branch) in views.items():
+            branch.queue.push(keys[name], batch.joint)
+        return losses
+
+    def after_step(self) -> None:
+        for name in self.learning:
+            backbone, branch = self._views()[name]
+            branch.key_network.follow(nn.Sequential(backbone, branch.head))
+
+    def _views(self) -> dict[str, tuple[nn.Module, Branch]]:
+        return {"signal": (self.encoder, self.signal), "image": (self.image_network, self.image)}
+
+    def _turn(self, progress: float) -> int:
+        return int((progress - self.alone) / (1 - self.alone) * self.rounds)
+
+    def _likeness(self, keys: dict[str, Tensor], learner: str) -> Tensor:
+        """How like each epoch every queued one is, mostly in the eyes of the view that is not learning."""
+        first, second = (
+            (OWN_SHARE if name == learner else 1 - OWN_SHARE)
+            * scores(keys[name], branch.queue.newest(self.mining_size))
+            for name, (_, branch) in self._views().items()
+        )
+        return first + second
+
+
+def mined_loss(logits: Tensor, likeness: Tensor, n_queued: Tensor) -> Tensor:
+    """Minus the log of the probability of all positives: a query's own key, and the likest queued ones.
+
+    The negatives are the queued keys between the 10th and the 90th percentile of ``likeness``. None is
+    mined until the queue is full.
+    """
+    size = likeness.shape[1]
+    ranks = likeness.argsort(dim=1, descending=True).argsort(dim=1)
+    own = torch.ones_like(ranks[:, :1], dtype=torch.bool)
+    positives = torch.cat([own, (ranks < MINED) & (n_queued >= size)], dim=1)
+    negatives = torch.cat([~own, (ranks >= size // 10) & (ranks < size - size // 10)], dim=1)
+    everything = logits.masked_fill(~(positives | negatives), EXCLUDED).logsumexp(dim=1)
+    return (everything - logits.masked_fill(~positives, EXCLUDED).logsumexp(dim=1)).mean()

@@ -1,0 +1,34 @@
+"""Contrastive predictive coding (van den Oord et al., 2018) across epochs."""
+
+from typing import Any, ClassVar
+
+from torch import Tensor, nn
+
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim
+from ssl_sleep.objectives.losses import stepwise_info_nce
+from ssl_sleep.objectives.sequences import embed_each, run_of
+
+PUBLISHED = Optim(lr=5e-4)
+
+
+class CPC(Objective):
+    """A GRU sums up ``context`` epochs; one linear map for each of ``future`` epochs must pick it out."""
+
+    small: ClassVar[dict[str, Any]] = {"context": 2, "future": 2, "dim": 64, "optim": SHORT_RUN}
+
+    def __init__(
+        self, encoder: Encoder, context: int = 5, future: int = 5, dim: int = 128, optim: Optim = PUBLISHED
+    ) -> None:
+        super().__init__()
+        self.encoder, self.context, self.optim = encoder, context, optim
+        self.batch = run_of(context, future)
+        self.gru = nn.GRU(encoder.embedding_dim, dim, batch_first=True)
+        self.predictors = nn.Linear(dim, future * encoder.embedding_dim, bias=False)
+
+    def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
+        z = embed_each(self.encoder, batch.x)
+        summary, targets = self.gru(z[:, : self.context])[0][:, -1], z[:, self.context :]
+        return {
+            "predictive": stepwise_info_nce(self.predictors(summary).view_as(targets), targets, batch.joint)
+        }

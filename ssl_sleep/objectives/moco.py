@@ -1,0 +1,59 @@
+"""MoCo, version 2 (He et al., 2020; Chen et al., 2020)."""
+
+from typing import Any, ClassVar
+
+import torch
+from lightly.models.modules import MoCoProjectionHead
+from torch import Tensor, nn
+
+from ssl_sleep.augment import TwoViews
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
+from ssl_sleep.objectives.losses import unit
+from ssl_sleep.objectives.momentum import KeyNetwork, Queue, queue_logits
+
+PUBLISHED = Optim("sgd", lr=0.03, weight_decay=1e-4, drops=(0.6, 0.8))
+KEY_GROUP = 16
+
+
+class MoCo(Objective):
+    """One view must find the momentum network's key for the other, among a queue of earlier keys."""
+
+    small: ClassVar[dict[str, Any]] = {"dim": 64, "queue_size": 1024, "momentum": 0.99, "optim": SHORT_RUN}
+
+    def __init__(
+        self,
+        encoder: Encoder,
+        views: str = "sleepyco",
+        dim: int = 128,
+        temperature: float = 0.2,
+        queue_size: int = 4096,
+        momentum: float = 0.999,
+        optim: Optim = PUBLISHED,
+    ) -> None:
+        super().__init__()
+        check_positive(temperature=temperature, queue_size=queue_size)
+        self.encoder, self.temperature, self.optim = encoder, temperature, optim
+        self.augment = TwoViews(views, encoder.scaling.microvolt)
+        self.head = MoCoProjectionHead(encoder.embedding_dim, 2 * dim, dim)
+        self.key_network = KeyNetwork(self._query_network(), momentum)
+        self.queue = Queue(queue_size, dim)
+
+    def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
+        first, second = self.augment(batch.x)
+        queries, keys = unit(self.head(self.encoder(first))), self._keys(second)
+        logits = queue_logits(queries, keys, self.queue.newest()) / self.temperature
+        self.queue.push(keys, batch.joint)
+        return {"info_nce": -logits.log_softmax(dim=1)[:, 0].mean()}
+
+    def after_step(self) -> None:
+        self.key_network.follow(self._query_network())
+
+    def _query_network(self) -> nn.Module:
+        return nn.Sequential(self.encoder, self.head)
+
+    def _keys(self, x: Tensor) -> Tensor:
+        """Keys from shuffled sub-batches, so that batch-norm statistics cannot give the pairing away."""
+        order = torch.rand(len(x), device=x.device).argsort()
+        groups = order.tensor_split(min(max(len(x) // KEY_GROUP, 1), 8))
+        return torch.cat([self.key_network(x[group]) for group in groups])[order.argsort()]

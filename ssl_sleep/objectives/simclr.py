@@ -1,0 +1,38 @@
+"""SimCLR (Chen et al., 2020), with the settings of Eldele et al. (2023) for sleep."""
+
+from typing import Any, ClassVar
+
+import torch
+from lightly.models.modules import SimCLRProjectionHead
+from torch import Tensor
+
+from ssl_sleep.augment import TwoViews
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
+from ssl_sleep.objectives.losses import nt_xent
+
+PUBLISHED = Optim(lr=1e-3, weight_decay=1e-4)
+
+
+class SimCLR(Objective):
+    """Each augmented view must find the other view of its epoch, among those of all processes."""
+
+    small: ClassVar[dict[str, Any]] = {"dim": 64, "optim": SHORT_RUN}
+
+    def __init__(
+        self,
+        encoder: Encoder,
+        views: str = "sleepyco",
+        dim: int = 128,
+        temperature: float = 0.2,
+        optim: Optim = PUBLISHED,
+    ) -> None:
+        super().__init__()
+        check_positive(temperature=temperature)
+        self.encoder, self.temperature, self.optim = encoder, temperature, optim
+        self.augment = TwoViews(views, encoder.scaling.microvolt)
+        self.head = SimCLRProjectionHead(encoder.embedding_dim, 2 * dim, dim, batch_norm=False)
+
+    def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
+        first, second = self.head(self.encoder(torch.cat(self.augment(batch.x)))).chunk(2)
+        return {"nt_xent": nt_xent(first, second, self.temperature, batch.joint)}

@@ -1,0 +1,65 @@
+"""SimSiam (Chen and He, 2021), on views from SSLAPP's attention masking or from input augmentation."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import torch
+from lightly.models.modules import SimSiamPredictionHead, SimSiamProjectionHead
+from torch import Tensor
+
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.errors import InputError
+from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim
+from ssl_sleep.objectives.losses import siamese_loss
+from ssl_sleep.objectives.pair_views import Pair, PairViews
+from ssl_sleep.objectives.passes import constant_statistics
+
+PUBLISHED = Optim("sgd", lr=0.1, weight_decay=1e-4, cosine=True)  # for batches of 512
+
+
+class SimSiam(Objective):
+    """Each view predicts the other's projection, which is held fixed.
+
+    See `PairViews` for ``views``, ``mask_ratio`` and ``segments``. With ``segments=0``, ``global_weight=1``
+    and an augmentation this is the original method.
+    """
+
+    small: ClassVar[dict[str, Any]] = {"dim": 128, "optim": SHORT_RUN}
+
+    def __init__(
+        self,
+        encoder: Encoder,
+        views: str = "mask",
+        mask_ratio: float | Sequence[float] = 0.1,
+        segments: int = 6,
+        global_weight: float = 0.5,
+        local_weight: float = 0.5,
+        dim: int = 512,
+        optim: Optim = PUBLISHED,
+    ) -> None:
+        super().__init__()
+        self.encoder, self.optim = encoder, optim
+        self.global_weight, self.local_weight = global_weight, local_weight if segments else 0.0
+        if not (self.global_weight or self.local_weight):
+            raise InputError("SimSiam needs a global_weight, or a local_weight and segments.")
+        self.leaves_parameters_unused = not global_weight
+        self.views = PairViews(encoder, views, mask_ratio, segments if self.local_weight else 0)
+        self.projector = SimSiamProjectionHead(encoder.embedding_dim, dim, dim)
+        self.predictor = SimSiamPredictionHead(dim, dim // 4, dim)
+
+    def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
+        losses = {}
+        if self.global_weight:
+            losses["global"] = self.global_weight * self._agreement(self.views.whole(self.encoder, batch.x))
+        if self.local_weight:
+            # The frozen encoder will read whole epochs, so its running statistics come from those.
+            with constant_statistics(self.encoder, bool(self.global_weight)):
+                pairs = self.views.local(self.encoder, batch.x)
+            losses["local"] = (
+                self.local_weight * torch.stack([self._agreement(pair) for pair in pairs]).mean()
+            )
+        return losses
+
+    def _agreement(self, pair: Pair) -> Tensor:
+        first, second = (self.projector(view) for view in pair)
+        return siamese_loss((first, second), (self.predictor(first), self.predictor(second))) / 2

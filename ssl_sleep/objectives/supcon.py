@@ -1,0 +1,54 @@
+"""Supervised contrastive learning (Khosla et al., 2020), as in SleePyCo's first stage."""
+
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from ssl_sleep.augment import TwoViews
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.errors import InputError
+from ssl_sleep.objectives.base import SHORT_RUN, Batch, BatchSpec, Objective, Optim, check_positive
+from ssl_sleep.objectives.losses import group_contrast, unit
+from ssl_sleep.objectives.passes import in_chunks
+
+PUBLISHED = Optim(lr=5e-4, weight_decay=1e-4)
+
+
+class SupCon(Objective):
+    """Pulls together the views of all epochs of one stage. Outside training, the views are unaugmented.
+
+    Args:
+        chunk_size: The most views that the encoder holds activations for; more are recomputed in the
+            backward pass. The loss still compares all views and its gradient is exact, but batch norm takes
+            its statistics from each chunk. None keeps the batch whole.
+    """
+
+    small: ClassVar[dict[str, Any]] = {"dim": 64, "temperature": 0.1, "chunk_size": None, "optim": SHORT_RUN}
+
+    def __init__(
+        self,
+        encoder: Encoder,
+        views: str = "sleepyco",
+        dim: int = 128,
+        temperature: float = 0.07,
+        chunk_size: int | None = 256,
+        balanced: bool = False,
+        optim: Optim = PUBLISHED,
+    ) -> None:
+        super().__init__()
+        check_positive(temperature=temperature)
+        if chunk_size is not None and chunk_size < 4:
+            raise InputError(f"chunk_size must be at least 4, for batch norm, or None; got {chunk_size}.")
+        self.encoder, self.temperature, self.chunk_size, self.optim = encoder, temperature, chunk_size, optim
+        self.batch = BatchSpec(labels=True, balanced=balanced)
+        self.augment = TwoViews(views, encoder.scaling.microvolt)
+        self.head = nn.Sequential(nn.Linear(encoder.embedding_dim, dim), nn.ReLU(), nn.Linear(dim, dim))
+
+    def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
+        if self.training:
+            embeddings = in_chunks(self.encoder, torch.cat(self.augment(batch.x)), self.chunk_size)
+        else:
+            embeddings = in_chunks(self.encoder, batch.x, self.chunk_size).repeat(2, 1)
+        z = unit(self.head(embeddings))
+        return {"supcon": group_contrast(z, batch.y.repeat(2), self.temperature, batch.joint)}
