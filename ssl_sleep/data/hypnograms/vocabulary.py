@@ -1,0 +1,129 @@
+"""What the words and numbers of a hypnogram mean."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
+
+from ssl_sleep.epochs import N1, N2, N3, REM, UNSCORED, WAKE
+from ssl_sleep.errors import InputError, notice
+
+CODINGS = {
+    "yasa": "0=W,1=N1,2=N2,3=N3,4=REM,-1=?,-2=?,8=?",
+    "isruc": "0=W,1=N1,2=N2,3=N3,5=REM",
+    "rk": "0=W,1=N1,2=N2,3=N3,4=N3,5=REM,6=?,7=?,8=?,9=?,-1=?,-2=?",
+    "eesm": "1=W,2=REM,3=N1,4=N2,5=N3,0=?,6=?,7=?,8=?",
+    "physip": "0=N3,1=N2,2=N1,3=REM,4=W,5=?",
+    "alice": "11=W,12=N1,13=N2,14=N3,15=REM",
+}
+_SPELLINGS = {
+    WAKE: "w wk wake awake waking wakefulness s0 n0 eveil veille wach veglia vigilia despierto wakker vaken",
+    N1: "n1 s1 nrem1 nonrem1 nr1",
+    N2: "n2 s2 nrem2 nonrem2 nr2",
+    N3: "n3 s3 nrem3 nonrem3 nr3 n4 s4 nrem4 nonrem4 nr4 n34 s34 sws",
+    REM: "r rem sp paradoxal mor",
+    UNSCORED: "? ?? u a m mt na nan ns uns unscored notscored nostage unstaged unknown undefined art artefact "
+    "artifact movement movementtime mvt",
+}
+_WORDS = {word: stage for stage, words in _SPELLINGS.items() for word in words.split()}
+_STAGE_NUMBERS = {"0": WAKE, "1": N1, "2": N2, "3": N3, "4": N3}
+_PREFIX = re.compile(r"(?:sleep|schlaf)?(?:stage|stadium|stade|stadio|fase)|sleep")
+_COARSE = ("nrem", "nonrem", "light", "deep", "sleep", "lightsleep", "deepsleep")
+
+
+def plain(text: str) -> str:
+    """Lower-case letters and digits, without accents."""
+    return re.sub(r"[^\w?]|_", "", unicodedata.normalize("NFKD", text).casefold())
+
+
+@lru_cache(maxsize=4096)
+def stage_of(text: str) -> int | None:
+    """The stage that a word means. A bare number means nothing without its coding."""
+    word = plain(re.split(r"@@|\|", text)[0])
+    if prefix := _PREFIX.match(word):
+        word = word[prefix.end() :].removesuffix("sleep")
+        return _WORDS.get(word, _STAGE_NUMBERS.get(word))
+    return _WORDS.get(word.removesuffix("sleep"))
+
+
+def claims_to_be_stage(text: str) -> bool:
+    return plain(text).startswith("sleepstage") and len(plain(text)) < 16
+
+
+def code_of(text: str) -> str | None:
+    """A whole number in one spelling, however a spreadsheet saved it."""
+    number = re.fullmatch(r"'?([+-]?\d{1,3})(?:[.,]0*(?:e\+?0+)?)?", text.replace("−", "-"), re.IGNORECASE)
+    return str(int(number[1])) if number else None
+
+
+def parse_coding(coding: str | None) -> dict[str, int]:
+    """A named coding, or pairs such as ``0=W,1=N1``, keyed by `key_of`."""
+    pairs = (
+        [pair.rpartition("=") for pair in CODINGS.get(coding.lower(), coding).split(",")] if coding else []
+    )
+    meanings = {key_of(value.strip()): stage_of(stage) for value, _, stage in pairs}
+    if "" in meanings or None in meanings.values():
+        raise InputError(
+            f"Unknown --stage-codes {coding!r}. Give one of {', '.join(CODINGS)}, "
+            "or pairs such as 0=W,1=N1,2=N2,3=N3,5=REM,9=?."
+        )
+    return {key: stage for key, stage in meanings.items() if stage is not None}
+
+
+def key_of(text: str) -> str:
+    return code_of(text) or plain(text) or text
+
+
+def legend_in(lines: Iterable[str]) -> str | None:
+    """The coding that comments such as ``0: Wake, 1: N1`` spell out."""
+    pairs = re.findall(r"(-?\d+)\s*[:=]\s*([^\W\d]\w*(?: \d\b(?!\s*[:=]))?)", "\n".join(lines))
+    known = [f"{code}={word}" for code, word in pairs if stage_of(word) is not None]
+    return ",".join(["-1=?", "-2=?", *known]) if len(known) >= 4 else None
+
+
+def decode(path: Path, values: Iterable[str], coding: str | None) -> list[int]:
+    """The stage of each value; an empty one is unscored."""
+    values = list(values)
+    distinct = list(dict.fromkeys(values))
+    meanings = parse_coding(coding) or _safe_coding(path, distinct)
+    stages = {v: meanings.get(key_of(v), stage_of(v)) if v not in ("", "-") else UNSCORED for v in distinct}
+    for value, stage in stages.items():
+        if stage is None:
+            raise unknown_stage(path, value, f"entry {values.index(value) + 1}")
+    return [stage for value in values if (stage := stages[value]) is not None]
+
+
+def unknown_stage(path: Path, value: str, where: str) -> InputError:
+    if plain(value) in _COARSE:
+        return InputError(
+            f"{path} has the stage {value!r} ({where}), from a scoring with fewer than five stages, "
+            "which cannot be expanded. Give a five-stage hypnogram."
+        )
+    return InputError(
+        f"{path} has the unknown stage {value[:30]!r} ({where}). Correct it, or say what the values mean "
+        "with --stage-codes, as in --stage-codes '0=W,1=N1,X=?'."
+    )
+
+
+def _safe_coding(path: Path, values: list[str]) -> dict[str, int]:
+    """The coding of numbers that the usual conventions agree on. Refuse the others."""
+    codes = {int(code) for value in values if (code := code_of(value))}
+    words = {stage_of(value) for value in values}
+    if not codes - {-1, -2} or (REM in words and codes <= {0, 1, 2, 3, 4}):
+        return parse_coding(CODINGS["rk"])
+    if codes <= {11, 12, 13, 14, 15}:
+        assumed = "alice"
+    elif codes <= {-2, -1, 0, 1, 2, 3, 5, 9} and (0 in codes or WAKE in words):
+        assumed = "rk"
+    else:
+        doubt = "4 may be N3 or REM" if 4 in codes else "their meaning differs between labs"
+        raise InputError(
+            f"{path} gives stages as numbers ({', '.join(map(str, sorted(codes)[:12]))}), and {doubt}. Give "
+            "--stage-codes yasa (4 is REM), rk (4 is N3, 5 is REM), or pairs such as 1=W,2=REM,3=N1,4=N2,5=N3."
+        )
+    used = [pair for pair in CODINGS[assumed].split(",") if int(pair.partition("=")[0]) in codes]
+    notice(
+        f"{path} gives stages as numbers, read as {', '.join(used)}. If that is wrong, give --stage-codes."
+    )
+    return parse_coding(assumed)

@@ -1,0 +1,180 @@
+"""Recordings to a store: in parallel, redoing only what changed, and going on past a bad night."""
+
+import errno
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ssl_sleep.data.channels import MissingChannel
+from ssl_sleep.data.cohorts.base import Entry
+from ssl_sleep.data.finding import find_nights
+from ssl_sleep.data.night import Night, digest
+from ssl_sleep.data.options import ReadOptions, flag
+from ssl_sleep.data.recording import read_night
+from ssl_sleep.data.store import (
+    is_store,
+    load_night,
+    read_manifest,
+    remove_unlisted,
+    write_manifest,
+    write_night,
+)
+from ssl_sleep.errors import InputError, notice
+from ssl_sleep.files import locked
+from ssl_sleep.progress import progress_bar
+
+READER_VERSION = 1
+"""Rises whenever the same files give other nights, so that stores are prepared again."""
+MAX_DEFAULT_WORKERS = 8
+
+
+@dataclass
+class PrepareReport:
+    prepared: list[str] = field(default_factory=list)
+    unchanged: list[str] = field(default_factory=list)
+    failed: dict[str, str] = field(default_factory=dict)
+    """From each file that could not be read to the cause, which names it."""
+    lacking_channel: list[str] = field(default_factory=list)
+    """The failed files whose only known fault is a missing channel."""
+
+
+def prepare(
+    folder: str | Path, out: str | Path, options: ReadOptions | None = None, workers: int | None = None
+) -> PrepareReport:
+    """Add the nights of ``folder`` to the store ``out``. Nights that it already holds stay."""
+    options, out = options or ReadOptions(), Path(out)
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers must be at least 1; got {workers}.")
+    entries = find_nights(Path(folder), options)
+    with locked(out):
+        return fill_store(entries, out, options, workers)[0]
+
+
+def fill_store(
+    entries: list[Entry], out: Path, options: ReadOptions, workers: int | None = None, mirror: bool = False
+) -> tuple[PrepareReport, list[Night]]:
+    """Prepare ``entries`` into a locked store, and return their nights. A ``mirror`` keeps no others."""
+    _announce(entries)
+    held = {} if mirror else _held_nights(out, options)
+    report, nights, keys = PrepareReport(), [], [_key(entry, options) for entry in entries]
+
+    def work(entry: Entry, key: str) -> tuple[Night, bool] | InputError:
+        try:
+            return _night(entry, key, out, options, held.get(entry.name))
+        except InputError as error:
+            return type(error)(str(error))  # without its traceback, which holds the night's arrays
+
+    # Threads are enough, as NumPy and torch release the interpreter, and they need no main guard in scripts.
+    pool = ThreadPoolExecutor(workers or min(MAX_DEFAULT_WORKERS, _cores()))
+    try:
+        write_manifest(out, options, held, finished=False)
+        listed = dict(held)
+        stale = sum(not (out / "nights" / f"{key}.json").exists() for key in keys)
+        with progress_bar("Preparing" if stale else "", len(entries)) as update:
+            outcomes = zip(entries, keys, pool.map(work, entries, keys), strict=True)
+            for done, (entry, key, outcome) in enumerate(outcomes, 1):
+                if isinstance(outcome, InputError):
+                    report.failed[str(entry.path)] = str(outcome)
+                    report.lacking_channel += [str(entry.path)] * isinstance(outcome, MissingChannel)
+                else:
+                    nights.append(outcome[0])
+                    (report.prepared if outcome[1] else report.unchanged).append(entry.name)
+                    listed[entry.name] = {"key": key, "source": _source(entry)}
+                update(done)
+        listed = _without_renamed(out, listed, nights)
+        write_manifest(out, options, dict(sorted(listed.items())), finished=True)
+        remove_unlisted(out, (night["key"] for night in listed.values()))
+    except OSError as error:
+        remedy = (
+            "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
+        )
+        raise InputError(
+            f"Cannot write to {out}: {error.strerror}. {remedy} and run again; finished nights are kept."
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return report, nights
+
+
+def _night(
+    entry: Entry, key: str, out: Path, options: ReadOptions, earlier: dict[str, str] | None
+) -> tuple[Night, bool]:
+    """The night as stored, and whether it had to be read."""
+    if night := _stored(out, key):
+        return night, False
+    night = read_night(entry, options)
+    other = _stored(out, earlier["key"]) if earlier and earlier["source"] != _source(entry) else None
+    if other and (other.person, other.fingerprint) != (night.person, night.fingerprint):
+        raise InputError(
+            f"{entry.path} is named like another recording that {out} holds. Rename it, or give another --out."
+        )
+    write_night(out, key, night, options.trim or entry.reader.trim)
+    return replace(night, values=(out / "nights" / f"{key}.npy").absolute()), True
+
+
+def _stored(out: Path, key: str) -> Night | None:
+    try:
+        return load_night(out, key)[0]
+    except InputError:
+        return None
+
+
+def _held_nights(out: Path, options: ReadOptions) -> dict[str, Any]:
+    if not is_store(out):
+        strangers = [p.name for p in out.iterdir() if not p.name.startswith(".")]
+        if strangers:
+            raise InputError(
+                f"{out} already holds other files ({strangers[0]}). Give --out a new or empty folder."
+            )
+        return {}
+    manifest, given = read_manifest(out), options.given()
+    for name in ("eeg", "eog", "trim", "scorer", "drop_last"):
+        if manifest["nights"] and (before := manifest["options"].get(name)) != given.get(name):
+            how = f"without {flag(name)}" if before is None else f"with {flag(name, before)}"
+            raise InputError(f"{out} was prepared {how}. Do the same to add to it, or give another --out.")
+    return manifest["nights"]
+
+
+def _without_renamed(out: Path, listed: dict[str, Any], nights: list[Night]) -> dict[str, Any]:
+    """Drop the earlier names of recordings that have just been prepared under new ones."""
+    names, fingerprints = {n.name for n in nights}, {n.fingerprint for n in nights} - {""}
+    return {
+        name: held
+        for name, held in listed.items()
+        if name in names or not ((old := _stored(out, held["key"])) and old.fingerprint in fingerprints)
+    }
+
+
+def _announce(entries: list[Entry]) -> None:
+    if len(entries) > 1 and any(entry.subject is None for entry in entries):
+        notice(
+            "Each file counts as one person. If someone has several nights, name the people in a --manifest."
+        )
+    bare = [entry.name for entry in entries if not entry.hypnograms]
+    if (
+        bare
+        and (len(bare) < len(entries) or entries[0].reader.hypnogram_endings)
+        and entries[0].path.suffix != ".npz"
+    ):
+        notice(
+            f"{len(bare)} of {len(entries)} nights have no hypnogram file, such as {bare[0]}. "
+            "Unless they hold stages themselves, they serve for pretraining only."
+        )
+
+
+def _key(entry: Entry, options: ReadOptions) -> str:
+    """Changes whenever the night would: with its files, its person or the options."""
+    files = [entry.path, *entry.hypnograms, *entry.sidecars]
+    states = [(p.name, (state := p.stat()).st_size, state.st_mtime_ns) for p in files if p.exists()]
+    who = entry.name, entry.cohort, entry.subject, entry.site, entry.problem
+    return digest(READER_VERSION, states, who, entry.eeg, entry.eog, replace(options, manifest=None).given())
+
+
+def _source(entry: Entry) -> str:
+    return digest(os.fsencode(entry.path.resolve()))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,22 @@
+"""Signal files, one module per format."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ssl_sleep.data.damage import parsing
+from ssl_sleep.data.limits import MAX_RECORDING_BYTES, check_file
+from ssl_sleep.data.signals.base import Recording
+from ssl_sleep.data.signals.edf import open_edf
+from ssl_sleep.data.signals.raw import open_with_mne
+
+EDF_SUFFIXES = (".edf", ".bdf", ".rec")
+READERS: dict[str, Callable[[Path], Recording]] = {
+    **dict.fromkeys(EDF_SUFFIXES, open_edf),
+    **dict.fromkeys((".vhdr", ".set", ".fif", ".gdf", ".cnt", ".cdt", ".lay", ".nxe"), open_with_mne),
+}
+
+
+def open_recording(path: Path) -> Recording:
+    check_file(path, MAX_RECORDING_BYTES)
+    with parsing(path, "a recording in a known format"):
+        return READERS.get(path.suffix.lower(), open_with_mne)(path)

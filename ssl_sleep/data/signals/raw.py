@@ -1,0 +1,47 @@
+"""MNE's recordings: `Raw` objects, and the file formats that only MNE opens."""
+
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ssl_sleep.data.limits import check_channel_count
+from ssl_sleep.data.signals.base import Annotation, Lead, Recording, digest_of
+from ssl_sleep.errors import InputError
+
+
+def open_with_mne(path: Path) -> Recording:
+    import mne
+
+    try:
+        return from_raw(mne.io.read_raw(path, verbose="error"), path)
+    except (ImportError, FileNotFoundError) as error:
+        raise InputError(
+            f"{path} cannot be opened: {error}. Add what is missing, or export as EDF."
+        ) from None
+
+
+def from_raw(raw: Any, path: Path) -> Recording:
+    """``path`` names the recording in messages."""
+    check_channel_count(path, len(raw.ch_names))
+    rate, date = raw.info["sfreq"], raw.info["meas_date"]
+
+    def read(index: int, start: int, stop: int) -> np.ndarray:
+        return raw.get_data([index], start, stop, verbose="error")[0].astype(np.float32)
+
+    def annotations() -> list[Annotation]:
+        notes = zip(raw.annotations.onset, raw.annotations.duration, raw.annotations.description, strict=True)
+        return [Annotation(onset - raw.first_time, duration, str(text)) for onset, duration, text in notes]
+
+    kinds = raw.get_channel_types()
+    starts = np.linspace(0, max(0, raw.n_times - 256), 32).astype(int).tolist()
+    return Recording(
+        path,
+        [Lead(label, rate, "V", partial(read, i), kinds[i]) for i, label in enumerate(raw.ch_names)],
+        [(0.0, raw.n_times / rate)],
+        digest_of(raw.get_data(start=start, stop=start + 256, verbose="error") for start in starts),
+        annotations,
+        date and date.replace(tzinfo=None) + timedelta(seconds=raw.first_time),
+    )

@@ -1,0 +1,159 @@
+"""Prepared nights on disk: ``store.json`` lists them, and each has an array and a description in ``nights/``.
+
+A night is written array first and description last, under a name that changes with its source, so whatever
+a crash leaves behind is either whole or ignored.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ssl_sleep.data.channels import find_channel
+from ssl_sleep.data.finding import STORE_FILE
+from ssl_sleep.data.night import Channel, Night
+from ssl_sleep.data.options import ReadOptions, flag
+from ssl_sleep.epochs import N_STAGES, UNSCORED
+from ssl_sleep.errors import InputError, notice
+from ssl_sleep.files import damage_reported, read_json, remove_partial, write_json, written_aside
+
+_PLAIN_FIELDS = ("name", "subject", "cohort", "person", "fingerprint", "simulated", "onset", "epoch_seconds")
+
+
+def is_store(path: Path) -> bool:
+    return (path / STORE_FILE).is_file()
+
+
+def read_manifest(store: Path) -> dict[str, Any]:
+    """``options``; ``finished``; and ``nights``, which gives each name's ``key`` and ``source``."""
+    manifest = read_json(store / STORE_FILE, "store")
+    with damage_reported(store / STORE_FILE):
+        nights = {name: {"key": n["key"], "source": n["source"]} for name, n in manifest["nights"].items()}
+        if not all(night["key"].isalnum() for night in nights.values()):
+            raise ValueError("a night's key is not one")
+        return {"options": dict(manifest["options"]), "finished": manifest["finished"], "nights": nights}
+
+
+def write_manifest(store: Path, options: ReadOptions, nights: Mapping[str, Any], finished: bool) -> None:
+    given = {name: value for name, value in options.given().items() if name != "manifest"}
+    write_json(store / STORE_FILE, "store", {"options": given, "finished": finished, "nights": nights})
+
+
+def write_night(store: Path, key: str, night: Night, trim: str) -> None:
+    array, signals = store / "nights" / f"{key}.npy", np.ascontiguousarray(night.signals)
+    # np.save hides why a write failed, and a full disk must be told from other faults.
+    with written_aside(array) as aside, aside.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(signals))
+        file.write(signals.data)
+    description = {field: getattr(night, field) for field in _PLAIN_FIELDS} | {
+        "channels": night.channels,
+        "start": night.start and night.start.isoformat(),
+        "trim": trim,
+        "bytes": array.stat().st_size,
+        "stages": _digits(night.stages - UNSCORED),
+        "second_stages": None if night.second_stages is None else _digits(night.second_stages - UNSCORED),
+        "usable": _digits(night.usable),
+    }
+    write_json(array.with_suffix(".json"), "store", description)
+
+
+def load_night(store: Path, key: str) -> tuple[Night, str]:
+    """A night, and the rule that it was trimmed by."""
+    array = store / "nights" / f"{key}.npy"
+    path = array.with_suffix(".json")
+    if not path.is_file():
+        raise InputError(f"{store} is damaged: {path} is missing. Run prepare again to restore it.")
+    held = read_json(path, "store")
+    with damage_reported(path):
+        if not array.is_file() or array.stat().st_size != held["bytes"]:
+            raise InputError(
+                f"{array} ({held['name']}) is damaged or missing. Run prepare again to restore it."
+            )
+        second, count = held["second_stages"], len(held["stages"])
+        night = Night(
+            values=array.absolute(),
+            stages=_numbers(held["stages"], count) + UNSCORED,
+            second_stages=second and _numbers(second, count) + UNSCORED,
+            usable=_numbers(held["usable"], count).astype(bool),
+            channels=tuple(Channel(*channel) for channel in held["channels"]),
+            start=held["start"] and datetime.fromisoformat(held["start"]),
+            **{field: held[field] for field in _PLAIN_FIELDS},
+        )
+        return night, held["trim"]
+
+
+def remove_unlisted(store: Path, keys: Iterable[str]) -> None:
+    """Delete replaced nights, and what a killed writer left."""
+    kept = set(keys)
+    for folder in (store, store / "nights"):
+        remove_partial(folder)
+    for path in (store / "nights").glob("*"):
+        if path.stem not in kept and path.suffix in (".npy", ".json"):
+            path.unlink()
+
+
+def read_store(store: Path, options: ReadOptions) -> list[Night]:
+    manifest = read_manifest(store)
+    if not manifest["nights"]:
+        cause = "no night could be read" if manifest["finished"] else "its preparation has not finished"
+        raise InputError(f"{store} is empty: {cause}. Run the same prepare command again.")
+    if not manifest["finished"]:
+        notice(f"The last preparation of {store} has not finished. Its nights from before that are used.")
+    loaded = [load_night(store, entry["key"]) for entry in manifest["nights"].values()]
+    for name, value in options.given().items():
+        if manifest["options"].get(name) != value and not all(
+            _agrees(*night, name, value) for night in loaded
+        ):
+            raise InputError(
+                f"{store} is already prepared, and not with {flag(name, value)}. "
+                "Leave that out, or prepare the recordings again with it."
+            )
+    return with_copies_resolved([night for night, _ in loaded])
+
+
+def with_copies_resolved(nights: Sequence[Night]) -> list[Night]:
+    """Make a copied night one person with its original, and keep mere stand-in signals from joining people."""
+    groups = defaultdict(list)
+    for night in nights:
+        if night.fingerprint:
+            groups[night.fingerprint].append(night)
+    resolved, named = {}, []
+    for first, *rest in groups.values():
+        if any(night.person != first.person for night in rest):
+            named.append(f"{first.name} and {rest[0].name}")
+            copies = all(n.subject == n.name and np.array_equal(n.stages, first.stages) for n in rest)
+            for night in (first, *rest):
+                resolved[night] = (
+                    replace(night, person=first.person) if copies else replace(night, fingerprint="")
+                )
+    if named:
+        notice(
+            f"{len(resolved)} nights share their samples with another, such as {named[0]}. They count as one "
+            "person unless their stages or named people differ. Remove any that are copies."
+        )
+    return [resolved.get(night, night) for night in nights]
+
+
+def _agrees(night: Night, trim: str, option: str, value: Any) -> bool:
+    if option in ("eeg", "eog"):
+        held = [channel.name for channel in night.channels if channel.role == option]
+        wanted = [name for name in value if name.casefold() != "none"]
+        return [find_channel(name, held) for name in wanted] == [(index, None) for index in range(len(held))]
+    if option == "cohort":
+        return value in night.cohort
+    return option == "trim" and value == trim
+
+
+def _digits(values: np.ndarray) -> str:
+    return (values.astype(np.uint8) + ord("0")).tobytes().decode()
+
+
+def _numbers(digits: str, count: int) -> np.ndarray:
+    values = np.frombuffer(digits.encode(), np.uint8) - ord("0")
+    if len(values) != count or values.max() > N_STAGES:
+        raise ValueError("its stages are not whole")
+    return values.astype(np.int8)
