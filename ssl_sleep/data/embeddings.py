@@ -1,7 +1,6 @@
-"""Folders of ``NIGHT.npz``. ``embeddings`` (n, d) and ``stages`` (n,) are enough; other keys say whose they are."""
+"""Folders of ``NIGHT.npz``. The keys ``embeddings`` and ``stages`` are enough; others say whose they are."""
 
-import zipfile
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +8,13 @@ import numpy as np
 
 from ssl_sleep.data.cohorts import person_in_name
 from ssl_sleep.data.damage import parsing
+from ssl_sleep.data.hypnograms.scoring import checked_stages
 from ssl_sleep.data.limits import MAX_ARRAY_BYTES, check_file
+from ssl_sleep.data.manifest import manifest_of, read_listings
 from ssl_sleep.data.night import Night, digest
+from ssl_sleep.data.options import ReadOptions, flag
 from ssl_sleep.data.signals.base import fingerprint
-from ssl_sleep.epochs import N_STAGES, UNSCORED
+from ssl_sleep.data.signals.extracts import array_names
 from ssl_sleep.errors import InputError, notice
 from ssl_sleep.files import FORMAT_VERSIONS, check_version, written_aside
 
@@ -39,26 +41,32 @@ def write_embeddings(folder: str | Path, night: Night, embeddings: np.ndarray, s
     return path
 
 
-def array_names(path: Path) -> set[str]:
-    """The keys of an ``.npz`` file; none if it is damaged."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return {name.removesuffix(".npy") for name in archive.namelist()}
-    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
-        return set()
+def embedding_files(path: Path) -> list[Path]:
+    """The ``.npz`` files of a folder, if they hold embeddings and not signals."""
+    found = sorted(path.glob("[!.]*.npz")) if path.is_dir() else [path] if path.suffix == ".npz" else []
+    return found if any(array_names(file) & {"embeddings", "stages"} for file in found) else []
 
 
-def read_embeddings(
-    paths: Sequence[Path], subjects: dict[Path, tuple[str, str]] | None = None
-) -> list[Night]:
-    """``subjects`` gives the site and subject that a manifest names for a file."""
-    nights, unnamed = [], 0
+def open_embeddings(paths: list[Path], options: ReadOptions) -> list[Night]:
+    """A manifest says whose each file is; failing that its own keys do, and then its name."""
+    folder = paths[0].parent
+    for name, value in replace(options, manifest=None).given().items():
+        raise InputError(
+            f"{folder} holds embeddings, to which {flag(name, value)} cannot apply. Leave it out."
+        )
+    manifest = manifest_of(folder, options.manifest)
+    listings = read_listings(manifest, folder, paths) if manifest else {}
+    paths = list(listings) or paths
+    nights: list[Night] = []
+    unnamed = 0
     for path in paths:
         with parsing(path, "an .npz file of plain arrays"):
             values, stages, details = _arrays(path)
-        if subjects and path in subjects:
-            site, subject = subjects[path]
-            details |= {"subject": subject, "person": digest("lab", *filter(None, [site]), subject)}
+        if listings and (listing := listings[path]).subject:
+            details |= {
+                "subject": listing.subject,
+                "person": digest("lab", *filter(None, [listing.site]), listing.subject),
+            }
         elif "subject" not in details and (named := person_in_name(path.stem)):
             details = {"cohort": named[0], "subject": named[1]} | details
         elif not details.keys() & {"subject", "person"}:
@@ -71,9 +79,7 @@ def read_embeddings(
                 "Keep each encoder's embeddings in a folder of their own."
             )
     if unnamed > 1:
-        notice(
-            "Each file counts as one person. If someone has several nights, add a `subject` key or a --manifest."
-        )
+        notice("Each file counts as one person. To join nights, add a `subject` key or a --manifest.")
     return nights
 
 
@@ -110,20 +116,3 @@ def _arrays(path: Path) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
         )
     values[broken] = 0
     return values, stages, details | {"usable": usable & ~broken}
-
-
-def checked_stages(path: Path, stages: np.ndarray, count: int) -> np.ndarray:
-    if stages.shape not in ((count,), (count, 1)):
-        raise InputError(
-            f"{path} has {count} epochs, and stages of shape {stages.shape}. Give one stage an epoch."
-        )
-    if stages.dtype.kind not in "iuf" or not np.isin(stages, range(UNSCORED, N_STAGES)).all():
-        odd = next(
-            value
-            for value in stages.ravel().tolist()
-            if value is True or value not in range(UNSCORED, N_STAGES)
-        )
-        raise InputError(
-            f"{path} has the stage {odd!r}. Use 0-4 for W, N1, N2, N3 and REM, and -1 for unscored."
-        )
-    return stages.astype(np.int8).ravel()

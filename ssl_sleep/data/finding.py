@@ -1,15 +1,19 @@
 """Which files of a folder are nights, and whose."""
 
 import os
+import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from ssl_sleep.data.cohorts import COHORTS, cohort_named
-from ssl_sleep.data.cohorts.base import Cohort, Entry
+from ssl_sleep.data.cohorts import reader_of
+from ssl_sleep.data.cohorts.base import Entry
+from ssl_sleep.data.cohorts.bids import DESCRIPTION
+from ssl_sleep.data.manifest import Listing, manifest_of, read_listings
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.signals import EDF_SUFFIXES, READERS
 from ssl_sleep.data.signals.edf import holds_only_annotations
+from ssl_sleep.data.signals.extracts import array_names
 from ssl_sleep.errors import InputError
 
 STORE_FILE = "store.json"
@@ -25,6 +29,8 @@ def list_files(folder: Path) -> list[Path]:
             continue
         visited.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        if DESCRIPTION in names:  # these folders of a BIDS data set hold its nights again
+            folders[:] = [name for name in folders if name not in ("derivatives", "sourcedata")]
         files += [Path(parent, name) for name in names if not name.startswith((".", "~$"))]
     return sorted(files)
 
@@ -35,32 +41,53 @@ def is_recording(path: Path) -> bool:
         # A damaged scoring must be reported with its night, not taken for a night of its own.
         is_scoring = path.stem.lower().endswith(("hypnogram", "sleepscoring", " base", " annotations"))
         return not is_scoring and not holds_only_annotations(path)
-    return suffix in READERS
-
-
-def reader_of(path: Path, cohort: str | None) -> Cohort:
-    return cohort_named(cohort) if cohort else next(c for c in COHORTS.values() if c.claims(path))
+    if suffix == ".npz":
+        return not (names := array_names(path)) or bool(names & {"x", "Fold_data"})
+    if suffix == ".eeg":  # Nihon Kohden's, unless it holds BrainVision's samples
+        return not path.with_suffix(".vhdr").exists()
+    return suffix in READERS and (suffix != ".mat" or bool(re.fullmatch(r"subject\d+", path.stem)))
 
 
 def find_nights(source: Path, options: ReadOptions) -> list[Entry]:
     """The nights of a folder, or the one night of a file, under names that differ."""
     if not source.exists() and not source.is_symlink():
         raise InputError(f"{source} does not exist. Check the path.")
-    folder = source if source.is_dir() else source.parent
-    files = (
-        list_files(folder) if source.is_dir() else sorted(p for p in folder.glob("[!.]*") if not p.is_dir())
-    )
-    recordings = {path for path in files if is_recording(path) or path == source}
-    others = [path for path in files if path not in recordings]
+    if (source / STORE_FILE).exists():
+        raise InputError(f"{source} is already a store. Give the folder of recordings.")
+    if source.is_dir():
+        files = list_files(source)
+        return nights_among(source, files, [path for path in files if is_recording(path)], options)
+    files = sorted({source, *(path for path in source.parent.glob("[!.]*") if not path.is_dir())})
+    recordings = [
+        path for path in files if path == source or (is_recording(path) and path.stem != source.stem)
+    ]
+    entries = [
+        entry for entry in nights_among(source.parent, files, recordings, options) if entry.path == source
+    ]
+    return entries or nights_among(source.parent, [], [source], options, use_manifest=False)
+
+
+def nights_among(
+    folder: Path, files: list[Path], recordings: list[Path], options: ReadOptions, use_manifest: bool = True
+) -> list[Entry]:
+    manifest = manifest_of(folder, options.manifest) if use_manifest else None
+    listings = read_listings(manifest, folder, recordings) if manifest else {}
+    others = sorted(set(files) - set(recordings))
     claimed = defaultdict(list)
-    for path in sorted(recordings):
+    for path in listings or recordings:
         claimed[reader_of(path, options.cohort)].append(path)
+    options = replace(options, manifest=manifest)
     entries = [entry for cohort, paths in claimed.items() for entry in cohort.entries(paths, others, options)]
-    if not source.is_dir():
-        entries = [entry for entry in entries if entry.path == source]
     if not entries:
-        raise InputError(_nothing_found(source, files))
-    return _named_apart(entries, folder)
+        raise InputError(_nothing_found(folder, files))
+    return _named_apart([_as_listed(e, listings[e.path]) for e in entries] if listings else entries, folder)
+
+
+def _as_listed(entry: Entry, listing: Listing) -> Entry:
+    if listing.hypnograms:
+        entry = replace(entry, hypnograms=listing.hypnograms, problem="")
+    subject, site = listing.subject or entry.subject, listing.site or entry.site
+    return replace(entry, subject=subject, site=site, eeg=listing.eeg, eog=listing.eog)
 
 
 def _named_apart(entries: list[Entry], folder: Path) -> list[Entry]:

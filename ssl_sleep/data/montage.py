@@ -80,7 +80,7 @@ def check_amplitude(recording: Recording, channel: Channel, epochs: np.ndarray) 
     spreads = epochs[:: max(1, len(epochs) // 64)].std(axis=-1, dtype=np.float64)
     moving = spreads[spreads > 1e-9]
     if len(moving) > len(spreads) / 2 and not 0.1 < (typical := np.median(moving)) < 3000:
-        problem = f"{recording.path}: {channel.name} varies by {typical:.2g} µV, which no {channel.role.upper()} does"
+        problem = f"{recording.path}: {channel.name} varies by {typical:.2g} µV, which no head gives"
         if channel.role == "eeg":
             raise InputError(f"{problem}. Give its true unit with --unit (uV, mV or V), or another --eeg.")
         notice(f"{problem}. Check its unit.")

@@ -2,19 +2,22 @@
 
 import os
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ssl_sleep.data.cache import SIMULATED, cache_folder, cache_subfolder, simulated_folder
 from ssl_sleep.data.channels import MissingChannel
-from ssl_sleep.data.cohorts import COHORTS, cohort_named
+from ssl_sleep.data.cohorts import COHORTS, cohort_named, reader_of
 from ssl_sleep.data.cohorts.base import Entry
-from ssl_sleep.data.embeddings import array_names, read_embeddings
-from ssl_sleep.data.finding import find_nights, is_recording, list_files, reader_of
+from ssl_sleep.data.download import DOWNLOADS, download
+from ssl_sleep.data.embeddings import embedding_files, open_embeddings
+from ssl_sleep.data.finding import find_nights, is_recording, list_files, nights_among
 from ssl_sleep.data.night import Night, digest
-from ssl_sleep.data.options import ReadOptions, flag
+from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.prepare import fill_store
-from ssl_sleep.data.recording import read_night
+from ssl_sleep.data.recording import lone_entry, read_night
+from ssl_sleep.data.signals import EDF_SUFFIXES, open_recording
 from ssl_sleep.data.signals.raw import from_raw
 from ssl_sleep.data.store import is_store, read_store, with_copies_resolved
 from ssl_sleep.errors import InputError, notice
@@ -33,40 +36,59 @@ def open_data(source: Any = "simulated", **options: Any) -> list[Night]:
     read = ReadOptions.from_keywords(**options)
     if not isinstance(source, str | os.PathLike):
         return _from_raws(source if isinstance(source, list | tuple) else [source], read)
-    if name := SIMULATED.fullmatch(str(source)):
-        folder = simulated_folder(name)
-        return _prepared(folder, find_nights(folder, read), read)
-    path = _existing(source)
-    if is_store(path):
-        return read_store(path, read)
-    if files := _embedding_files(path):
-        for option, value in read.given().items():
-            raise InputError(
-                f"{path} holds embeddings, to which {flag(option, value)} cannot apply. Leave it out."
-            )
-        return read_embeddings(files)
-    return _prepared(path, find_nights(path, read), read)
+    if not _is_name(source):
+        path = _existing(source)
+        if is_store(path):
+            return read_store(path, read)
+        if files := embedding_files(path):
+            return open_embeddings(files, read)
+    return _prepared(*_find(source, read), read)
 
 
 def cohort_of(source: Any, cohort: str | None = None) -> str | None:
-    """The cohort that ``source`` would be read as, without reading it. None for stores and embeddings."""
+    """The cohort that ``source`` would be read as, without reading it. None for stores and embeddings.
+
+    All of ISRUC's subgroups are ``isruc``, and other projects' extracts are ``npz``.
+    """
     if not isinstance(source, str | os.PathLike):
-        return cohort or "lab"
-    if name := SIMULATED.fullmatch(str(source)):
-        return name["layout"] or "sleep-edf"
+        return cohort_named(cohort or "lab").name
+    if _is_name(source):
+        simulated = SIMULATED.fullmatch(str(source))
+        return (simulated and simulated["layout"]) or "sleep-edf"
     path = _existing(source)
-    if is_store(path) or _embedding_files(path):
+    if is_store(path) or embedding_files(path):
         return None
-    files = [file for file in (list_files(path) if path.is_dir() else [path]) if is_recording(file)]
-    if cohort or not files:
-        return cohort and cohort_named(cohort) and cohort.lower() or "lab"
-    return Counter(reader_of(file, None).name for file in files).most_common(1)[0][0]
+    files = [file for file in list_files(path) if is_recording(file)] or [path]
+    return Counter(reader_of(file, cohort).name for file in files).most_common(1)[0][0]
 
 
 def holds_signals(source: Any) -> bool:
     """False for embeddings."""
-    is_path = isinstance(source, str | os.PathLike) and not SIMULATED.fullmatch(str(source))
-    return not (is_path and _embedding_files(_existing(source)))
+    return (
+        not isinstance(source, str | os.PathLike)
+        or _is_name(source)
+        or not embedding_files(_existing(source))
+    )
+
+
+def _find(source: str | os.PathLike[str], options: ReadOptions) -> tuple[str, list[Entry]]:
+    """A name for a source of recordings that is the same on each use, and its nights."""
+    if not _is_name(source):
+        path = _existing(source)
+    elif simulated := SIMULATED.fullmatch(str(source)):
+        if Path(source).exists():
+            notice(f"{source} means the built-in simulation. For the folder of that name, write ./{source}.")
+        path = simulated_folder(simulated)
+    else:
+        folder, files = download(str(source))
+        return f"{folder} {source}", nights_among(folder, files, list(filter(is_recording, files)), options)
+    return str(path.resolve()), find_nights(path, options)
+
+
+def _is_name(source: str | os.PathLike[str]) -> bool:
+    if Path(source).exists() and (not isinstance(source, str) or source in DOWNLOADS):
+        return False
+    return str(source) in DOWNLOADS or bool(SIMULATED.fullmatch(str(source)))
 
 
 def _existing(source: str | os.PathLike[str]) -> Path:
@@ -82,14 +104,8 @@ def _existing(source: str | os.PathLike[str]) -> Path:
     )
 
 
-def _embedding_files(path: Path) -> list[Path]:
-    """The ``.npz`` files of a folder, if they are embeddings and not signals."""
-    found = sorted(path.glob("[!.]*.npz")) if path.is_dir() else [path] if path.suffix == ".npz" else []
-    return found if any(array_names(file) & {"embeddings", "stages"} for file in found) else []
-
-
-def _prepared(source: Path, entries: list[Entry], options: ReadOptions) -> list[Night]:
-    store = cache_subfolder("stores", digest(os.fsencode(source.resolve()), options.given()))
+def _prepared(source: str, entries: list[Entry], options: ReadOptions) -> list[Night]:
+    store = cache_subfolder("stores", digest(os.fsencode(source), options.given()))
     with locked(store, wait=True):
         report, nights = fill_store(entries, store, options, mirror=True)
     causes = list(report.failed.values())
@@ -108,9 +124,15 @@ def _from_raws(raws: Any, options: ReadOptions) -> list[Night]:
 
     if not raws or not all(isinstance(raw, mne.io.BaseRaw) for raw in raws):
         raise InputError("open_data takes a path, a name, an mne.io.Raw object or a list of such objects.")
-    nights = []
+    nights: list[Night] = []
     for number, raw in enumerate(raws, 1):
         path = Path(raw.filenames[0] or f"raw-{number}")
-        entry = reader_of(path, options.cohort).entries([path], [], options)[0]
-        nights.append(read_night(entry, options, recording=from_raw(raw, path)))
+        entry, recording = lone_entry(path, options), from_raw(raw, path)
+        if path.suffix.lower() in EDF_SUFFIXES and path.is_file():
+            # However it was filtered or cropped since, it is still that file's person.
+            file = open_recording(path)
+            recording = replace(recording, fingerprint=file.fingerprint, simulation_seed=file.simulation_seed)
+        night = read_night(entry, options, recording=recording)
+        is_repeat = any(night.name == other.name for other in nights)
+        nights.append(replace(night, name=f"{night.name}-{number}") if is_repeat else night)
     return with_copies_resolved(nights)

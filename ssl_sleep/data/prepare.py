@@ -13,6 +13,7 @@ from ssl_sleep.data.finding import find_nights
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.options import ReadOptions, flag
 from ssl_sleep.data.recording import read_night
+from ssl_sleep.data.signals import COMPANION_SUFFIXES
 from ssl_sleep.data.store import (
     is_store,
     load_night,
@@ -108,7 +109,7 @@ def _night(
     other = _stored(out, earlier["key"]) if earlier and earlier["source"] != _source(entry) else None
     if other and (other.person, other.fingerprint) != (night.person, night.fingerprint):
         raise InputError(
-            f"{entry.path} is named like another recording that {out} holds. Rename it, or give another --out."
+            f"{entry.path} is named like another recording in {out}. Rename it, or give another --out."
         )
     write_night(out, key, night, options.trim or entry.reader.trim)
     return replace(night, values=(out / "nights" / f"{key}.npy").absolute()), True
@@ -152,12 +153,8 @@ def _announce(entries: list[Entry]) -> None:
         notice(
             "Each file counts as one person. If someone has several nights, name the people in a --manifest."
         )
-    bare = [entry.name for entry in entries if not entry.hypnograms]
-    if (
-        bare
-        and (len(bare) < len(entries) or entries[0].reader.hypnogram_endings)
-        and entries[0].path.suffix != ".npz"
-    ):
+    bare = [entry.name for entry in entries if not entry.hypnograms and not entry.problem]
+    if bare and any(entry.hypnograms or entry.reader.hypnogram_endings for entry in entries):
         notice(
             f"{len(bare)} of {len(entries)} nights have no hypnogram file, such as {bare[0]}. "
             "Unless they hold stages themselves, they serve for pretraining only."
@@ -166,7 +163,7 @@ def _announce(entries: list[Entry]) -> None:
 
 def _key(entry: Entry, options: ReadOptions) -> str:
     """Changes whenever the night would: with its files, its person or the options."""
-    files = [entry.path, *entry.hypnograms, *entry.sidecars]
+    files = [entry.path, *entry.hypnograms, *entry.sidecars, *map(entry.path.with_suffix, COMPANION_SUFFIXES)]
     states = [(p.name, (state := p.stat()).st_size, state.st_mtime_ns) for p in files if p.exists()]
     who = entry.name, entry.cohort, entry.subject, entry.site, entry.problem
     return digest(READER_VERSION, states, who, entry.eeg, entry.eog, replace(options, manifest=None).given())

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ssl_sleep.data.cohorts import reader_of
 from ssl_sleep.data.cohorts.base import Entry
 from ssl_sleep.data.cutting import SLACK_SECONDS, cut
 from ssl_sleep.data.damage import parsing
-from ssl_sleep.data.finding import find_nights, reader_of
+from ssl_sleep.data.finding import find_nights
 from ssl_sleep.data.hypnograms.placing import aligned, check_fit, epochs_of
 from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.limits import check_duration
@@ -26,9 +27,14 @@ SIMULATION_MARKER = "SIMULATED.json"
 
 def read_recording(path: str | Path, options: ReadOptions | None = None) -> Night:
     """Every whole epoch of a file from its start, without stages: no hypnogram is read."""
-    path, options = Path(path), replace(options or ReadOptions(), drop_last=None, scorer=None)
+    options = replace(options or ReadOptions(), drop_last=None, scorer=None)
+    return read_night(lone_entry(Path(path), options), options, with_stages=False)
+
+
+def lone_entry(path: Path, options: ReadOptions) -> Entry:
+    """A file on its own, with its cohort's channels and without a hypnogram."""
     entry = reader_of(path, options.cohort).entries([path], [], options)[0]
-    return read_night(replace(entry, name=path.stem, problem=""), options, with_stages=False)
+    return replace(entry, name=path.stem, hypnograms=(), problem="")
 
 
 def find_recordings(folder: str | Path) -> list[Path]:
@@ -104,7 +110,7 @@ def _epochs(
     count = len(onsets) - (options.drop_last or 0)
     if count < 1:
         raise InputError(
-            f"{entry.path} lasts {recording.seconds:g} s, which leaves no whole epoch. Give a longer recording."
+            f"{entry.path} lasts {recording.seconds:g} s, which leaves no whole epoch. Give a longer one."
         )
     kept = kept_epochs(stages[:count], options.trim or entry.reader.trim, epoch_seconds)
     if len(scorings) > 1:

@@ -70,9 +70,7 @@ def load_night(store: Path, key: str) -> tuple[Night, str]:
     held = read_json(path, "store")
     with damage_reported(path):
         if not array.is_file() or array.stat().st_size != held["bytes"]:
-            raise InputError(
-                f"{array} ({held['name']}) is damaged or missing. Run prepare again to restore it."
-            )
+            raise InputError(f"{array} ({held['name']}) is damaged or missing. Run prepare again.")
         second, count = held["second_stages"], len(held["stages"])
         night = Night(
             values=array.absolute(),

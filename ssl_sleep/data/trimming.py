@@ -9,7 +9,7 @@ _MINUTES_KEPT = {"neurosleepnet": (20, 0), "sleep-period": (0, 0)}
 
 
 def kept_epochs(stages: np.ndarray, rule: Trim, epoch_seconds: float) -> slice:
-    """The stretch that ``rule`` keeps. Unscored epochs inside it stay, and a night without sleep stays whole."""
+    """The stretch that ``rule`` keeps, unscored epochs included. A night without sleep stays whole."""
     if rule == "none" or not (stages > WAKE).any():
         return slice(0, len(stages))
     before, after = (round(60 * minutes / epoch_seconds) for minutes in _MINUTES_KEPT.get(rule, (30, 30)))

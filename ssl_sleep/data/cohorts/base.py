@@ -1,6 +1,5 @@
 """What a cohort knows: its files, its people, its channels and its conventions."""
 
-import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -12,7 +11,7 @@ from ssl_sleep.data.hypnograms import read_scoring
 from ssl_sleep.data.hypnograms.events import from_events
 from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.options import ReadOptions, Trim
-from ssl_sleep.data.signals import open_recording
+from ssl_sleep.data.signals import EDF_SUFFIXES, open_recording
 from ssl_sleep.data.signals.base import Recording
 
 
@@ -42,7 +41,7 @@ class Cohort:
     """By default a file's name says whose it is, and its hypnogram has the same night in its name."""
 
     name: ClassVar[str]
-    pattern: ClassVar[str]
+    pattern: ClassVar[str] = "(?!)"
     """Matches the start of a file's name, with the groups ``night`` and, in it, ``subject``."""
     hypnogram_endings: ClassVar[tuple[str, ...]] = ()
     """In lower case, best first."""
@@ -96,14 +95,15 @@ class Cohort:
 
     def read_hypnogram(self, path: Path, options: ReadOptions) -> Scoring:
         # Published cohorts count from the start of the recording, whatever anonymising did to the clocks.
-        return replace(read_scoring(path, options), clock=None)
+        scoring = read_scoring(path, options)
+        return replace(scoring, clock=None) if path.suffix.lower() in EDF_SUFFIXES else scoring
 
 
 def nearest(path: Path, candidates: Iterable[Path]) -> list[Path]:
     """Those of ``candidates`` that are closest to ``path`` in the tree of folders."""
 
     def distance(other: Path) -> tuple[int, int]:
-        return -len(os.path.commonprefix([path.parent.parts, other.parent.parts])), len(other.parts)
+        return -len(set(path.parents) & set(other.parents)), len(other.parts)
 
     ranked = sorted(candidates, key=distance)
     return [other for other in ranked if distance(other) == distance(ranked[0])]

@@ -20,13 +20,12 @@ _SCORER = r"(?:scorer|expert|rater)[\W_]*([12])$"
 
 class Lab(Cohort):
     name = "lab"
-    pattern = r"(?!)"
 
     def claims(self, path: Path) -> bool:
         return True
 
     def entries(self, recordings: list[Path], others: list[Path], options: ReadOptions) -> list[Entry]:
-        candidates = [path for path in others if path.suffix.lower() in READERS]
+        candidates = [path for path in others if path.suffix.lower() in READERS.keys() - {".mat"}]
         hypnograms, owners, neighbours = defaultdict(list), defaultdict(list), defaultdict(list)
         for path in recordings:
             owners[_night(path)].append(path)
@@ -39,9 +38,11 @@ class Lab(Cohort):
                 hypnograms[owner].append(path)
         paired = {path for found in hypnograms.values() for path in found}
         strays = [
-            path for path in candidates if path not in paired and not re.match("(?i)readme|licen", path.name)
+            path
+            for path in candidates
+            if path not in paired and not re.match("(?i)readme|licen|manifest", path.name)
         ]
-        if strays and len(hypnograms) < len(recordings):
+        if strays and not options.manifest and len(hypnograms) < len(recordings):
             notice(
                 f"{len(strays)} file(s) such as {strays[0]} are named after no recording, and are not read. "
                 "If they are hypnograms, name them like their recordings or list them in a --manifest."

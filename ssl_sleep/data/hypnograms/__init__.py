@@ -11,13 +11,18 @@ from ssl_sleep.data.hypnograms.events import read_annotation_file
 from ssl_sleep.data.hypnograms.placing import epochs_of
 from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.hypnograms.table import read_table
+from ssl_sleep.data.hypnograms.wfdb import read_stage_masks, read_wfdb_annotations
+from ssl_sleep.data.hypnograms.xml import read_xml
 from ssl_sleep.data.limits import MAX_HYPNOGRAM_BYTES, MAX_RECORDING_BYTES, check_file
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.signals import EDF_SUFFIXES
 
 READERS: dict[str, Callable[[Path, ReadOptions], Scoring]] = {
     **dict.fromkeys(EDF_SUFFIXES, read_annotation_file),
+    ".xml": read_xml,
     **dict.fromkeys((".txt", ".csv", ".tsv", ".hyp", ".ids", ".eannot", ".xlsx"), read_table),
+    **dict.fromkeys((".arousal", ".st"), read_wfdb_annotations),
+    ".mat": read_stage_masks,
 }
 
 

@@ -8,7 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ssl_sleep.data.hypnograms.scoring import TOLERANCE, Scoring, is_multiple, no_stages, timed
+from ssl_sleep.data.hypnograms.scoring import (
+    TOLERANCE,
+    Scoring,
+    is_multiple,
+    no_stages,
+    seconds_of_day,
+    timed,
+)
 from ssl_sleep.data.hypnograms.vocabulary import (
     claims_to_be_stage,
     code_of,
@@ -31,11 +38,9 @@ def read_annotation_file(path: Path, options: ReadOptions) -> Scoring:
     scoring = from_events(path, recording.annotations(), options)
     if scoring is None:
         raise no_stages(path)
-    if (start := recording.start) in (None, _NO_START) or start is None:
+    if recording.start is None or recording.start == _NO_START:
         return scoring
-    return replace(
-        scoring, clock=3600 * start.hour + 60 * start.minute + start.second + start.microsecond / 1e6
-    )
+    return replace(scoring, clock=seconds_of_day(recording.start))
 
 
 def from_events(path: Path, events: Sequence[Annotation], options: ReadOptions) -> Scoring | None:
@@ -53,16 +58,16 @@ def from_events(path: Path, events: Sequence[Annotation], options: ReadOptions) 
         (staged if is_number or (stage is not None and not is_event) else others).append(event)
     stages = np.array(decode(path, [event.text for event in staged], options.stage_codes), int)
     onsets, durations = (np.array([event[field] for event in staged]) for field in (0, 1))
-    if (durations >= TOLERANCE).sum() > len(staged) / 2:
-        kept = (durations >= TOLERANCE) | (
-            (stages != UNSCORED) & is_multiple(onsets - onsets[0] + epoch, epoch)
-        )
-    else:
-        kept = (stages != UNSCORED) | is_multiple(
-            np.abs(onsets - onsets[stages != UNSCORED][:1].sum()) + epoch, epoch
-        )
     if not (stages != UNSCORED).any() and not any(claims_to_be_stage(event.text) for event in staged):
         return None
+    # An entry without a duration counts on the scorer's grid, or where no stage has a duration.
+    lasting, scored = durations >= TOLERANCE, stages != UNSCORED
+    origin = onsets[np.argmax(lasting + scored.astype(int))]
+    on_grid = is_multiple(np.abs(onsets - origin) + epoch, epoch)
+    if lasting.sum() > len(staged) / 2:
+        kept = lasting | (scored & on_grid)
+    else:
+        kept = scored | np.array([claims_to_be_stage(event.text) for event in staged]) | on_grid
     scoring = timed(path, onsets[kept], durations[kept], stages[kept], options.epoch_seconds)
     _refuse_unknown_stages(scoring, others)
     return scoring

@@ -4,7 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssl_sleep.data.hypnograms.scoring import DAY, SHORT_EPOCH, TOLERANCE, Scoring, is_multiple
+from ssl_sleep.data.hypnograms.scoring import (
+    DAY,
+    SHORT_EPOCH,
+    TOLERANCE,
+    Scoring,
+    is_multiple,
+    seconds_of_day,
+)
 from ssl_sleep.data.signals.base import Recording
 from ssl_sleep.epochs import UNSCORED
 from ssl_sleep.errors import InputError, notice
@@ -34,19 +41,23 @@ def aligned(scoring: Scoring, recording: Recording) -> Scoring:
     """With its onsets counted from the start of the recording, going by their times of day."""
     if scoring.clock is None:
         return scoring
+    if recording.start is None and scoring.clock == 0:
+        return replace(scoring, clock=None)
     if recording.start is None:
         raise InputError(
             f"{scoring.path} goes by the clock, and {recording.path.name} has no start time. "
             "If they start together, give --ignore-clock."
         )
-    start = (
-        recording.start - recording.start.replace(hour=0, minute=0, second=0, microsecond=0)
-    ).total_seconds()
-    period = scoring.clock_period
+    start, period = seconds_of_day(recording.start), scoring.clock_period
     shifts = (scoring.clock - start) % period + period * np.arange(-1, recording.seconds // period + 1)
     overlaps = np.minimum(shifts + scoring.seconds, recording.seconds) - np.maximum(
         shifts + scoring.onsets[0], 0
     )
+    if (
+        scoring.clock == 0
+        and overlaps.max() < min(scoring.seconds, recording.seconds) - scoring.epoch_seconds
+    ):
+        return replace(scoring, clock=None)  # its times run from 00:00:00, and are time elapsed
     if (overlaps > max(0, overlaps.max()) - TOLERANCE).sum() > 1:
         notice(
             f"The clock times of {scoring.path} fit {recording.path.name} more than once, "
@@ -78,6 +89,10 @@ def check_fit(scoring: Scoring, recording: Recording, lenient: bool) -> None:
         scored = scoring.stages != UNSCORED
         starts, ends = scoring.onsets[scored], (scoring.onsets + scoring.durations)[scored]
         total, inside = (ends - starts).sum(), (ends.clip(0, seconds) - starts.clip(0, seconds)).sum()
+        if scoring.seconds - scoring.onsets[0] < seconds / 4 and not (lenient or scoring.runs_to_end):
+            notice(
+                f"{scoring.path} covers only {total:,.0f} of the {seconds:,.0f} s of {recording.path.name}."
+            )
         if total - inside <= epoch:
             return
         problem = (

@@ -23,8 +23,8 @@ _SPELLINGS = {
     N2: "n2 s2 nrem2 nonrem2 nr2",
     N3: "n3 s3 nrem3 nonrem3 nr3 n4 s4 nrem4 nonrem4 nr4 n34 s34 sws",
     REM: "r rem sp paradoxal mor",
-    UNSCORED: "? ?? u a m mt na nan ns uns unscored notscored nostage unstaged unknown undefined art artefact "
-    "artifact movement movementtime mvt",
+    UNSCORED: "? ?? u a m mt na nan ns uns unscored notscored nostage unstaged unknown undefined art "
+    "artefact artifact movement movementtime mvt",
 }
 _WORDS = {word: stage for stage, words in _SPELLINGS.items() for word in words.split()}
 _STAGE_NUMBERS = {"0": WAKE, "1": N1, "2": N2, "3": N3, "4": N3}
@@ -119,8 +119,9 @@ def _safe_coding(path: Path, values: list[str]) -> dict[str, int]:
     else:
         doubt = "4 may be N3 or REM" if 4 in codes else "their meaning differs between labs"
         raise InputError(
-            f"{path} gives stages as numbers ({', '.join(map(str, sorted(codes)[:12]))}), and {doubt}. Give "
-            "--stage-codes yasa (4 is REM), rk (4 is N3, 5 is REM), or pairs such as 1=W,2=REM,3=N1,4=N2,5=N3."
+            f"{path} gives stages as numbers ({', '.join(map(str, sorted(codes)[:12]))}), and {doubt}. "
+            "Give --stage-codes yasa (4 is REM), rk (4 is N3, 5 is REM), "
+            "or pairs such as 1=W,2=REM,3=N1,4=N2,5=N3."
         )
     used = [pair for pair in CODINGS[assumed].split(",") if int(pair.partition("=")[0]) in codes]
     notice(

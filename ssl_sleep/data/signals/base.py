@@ -54,7 +54,3 @@ def fingerprint(samples: np.ndarray) -> str:
 
 def digest_of(blocks: Iterable[np.ndarray]) -> str:
     return hashlib.sha256(b"".join(block.tobytes() for block in blocks)).hexdigest()[:20]
-
-
-def array_lead(label: str, rate: float, unit: str, samples: np.ndarray) -> Lead:
-    return Lead(label, rate, unit, lambda start, stop: samples[start:stop].astype(np.float32))

@@ -1,0 +1,67 @@
+"""The two scoring files of the PhysioNet 2018 challenge. Both mark only where the stage changes."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ssl_sleep.data.hypnograms.scoring import Scoring, no_stages, timed
+from ssl_sleep.data.hypnograms.vocabulary import decode, stage_of
+from ssl_sleep.data.limits import check_duration
+from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.data.signals.wfdb import read_header
+from ssl_sleep.epochs import EPOCH_SECONDS, UNSCORED
+from ssl_sleep.errors import InputError
+
+CHALLENGE_RATE = 200.0
+_SKIP, _TEXT = 59, 63
+_MASKS = ("wake", "nonrem1", "nonrem2", "nonrem3", "rem")
+
+
+def read_wfdb_annotations(path: Path, options: ReadOptions) -> Scoring:
+    header = path.with_name(f"{path.name.partition('.')[0]}.hea")
+    rate, length = read_header(header)[:2] if header.is_file() else (CHALLENGE_RATE, 0)
+    marks = [(sample, text) for sample, text in _notes(path) if text.isalnum() and stage_of(text) is not None]
+    stages = decode(path, [text for _, text in marks], options.stage_codes)
+    return _changes(path, np.array([sample for sample, _ in marks]) / rate, stages, length / rate)
+
+
+def read_stage_masks(path: Path, options: ReadOptions) -> Scoring:
+    """MATLAB 7.3, with a mask over the samples for each stage."""
+    import h5py
+
+    with h5py.File(path) as file:
+        masks = [file["data/sleep_stages"][name] for name in _MASKS]
+        check_duration(path, max(mask.size for mask in masks) / CHALLENGE_RATE)
+        stages = np.full(masks[0].size, UNSCORED, np.int8)
+        for stage, mask in enumerate(masks):
+            stages[mask[()].ravel() > 0] = stage
+    changes = np.flatnonzero(np.diff(stages, prepend=np.int8(UNSCORED)))
+    return _changes(path, changes / CHALLENGE_RATE, stages[changes].tolist(), len(stages) / CHALLENGE_RATE)
+
+
+def _changes(path: Path, onsets: np.ndarray, stages: list[int], end: float) -> Scoring:
+    if not stages:
+        raise no_stages(path)
+    durations = np.diff(onsets, append=end if end > onsets[-1] else onsets[-1] + EPOCH_SECONDS)
+    return replace(timed(path, onsets, durations, stages, EPOCH_SECONDS), runs_to_end=True)
+
+
+def _notes(path: Path) -> Iterator[tuple[int, str]]:
+    """Each annotation's sample and text. A 16-bit word holds a code in its top 6 bits, and a step."""
+    data, at, sample = path.read_bytes(), 0, 0
+    while at + 2 <= len(data):
+        code, step = divmod(int.from_bytes(data[at : at + 2], "little"), 1024)
+        at += 2
+        if not code and not step:
+            return
+        if code == _SKIP:
+            sample += int.from_bytes(data[at + 2 : at + 4] + data[at : at + 2], "little", signed=True)
+            at += 4
+        elif code == _TEXT:
+            yield sample, data[at : at + step].decode("latin-1").strip("\0 ")
+            at += step + step % 2
+        elif code < _SKIP:
+            sample += step
+    raise InputError(f"{path} is truncated, or is not a WFDB annotation file. Download it again.")

@@ -1,0 +1,84 @@
+"""Epochs that someone has already cut: other projects' ``.npz`` files, and ISRUC's ``.mat`` extracts."""
+
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ssl_sleep.data.channels import role_of
+from ssl_sleep.data.limits import MAX_ARRAY_BYTES, check_channel_count, check_file
+from ssl_sleep.data.signals.base import Lead, Recording, fingerprint
+from ssl_sleep.epochs import EPOCH_SECONDS, N_TIMES, SFREQ
+from ssl_sleep.errors import InputError
+
+
+def array_names(path: Path) -> set[str]:
+    """The keys of an ``.npz`` file; none if it is damaged."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {name.removesuffix(".npy") for name in archive.namelist()}
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return set()
+
+
+def npz_epoch_seconds(path: Path) -> float:
+    with np.load(path, allow_pickle=False) as file:
+        return float(file["epoch_duration"].item()) if "epoch_duration" in file else EPOCH_SECONDS
+
+
+def open_npz(path: Path) -> Recording:
+    """Only ``x``, ``fs``, ``ch_label`` and ``epoch_duration`` are touched: other keys hold pickles."""
+    check_file(path, MAX_ARRAY_BYTES, packed=True)
+    seconds = npz_epoch_seconds(path)
+    with np.load(path, allow_pickle=False) as file:
+        if "x" not in file or "fs" not in file:
+            raise InputError(
+                f"{path} has the keys {', '.join(file)}, and a night needs x, y and fs. "
+                "Give one file a night, or the original recordings."
+            )
+        x, stated = file["x"], float(file["fs"].item())
+        label = str(file["ch_label"].item()) if "ch_label" in file else path.absolute().parent.name
+    if x.ndim == 3 and 1 in x.shape[1:]:
+        x = x.reshape(len(x), -1)
+    if x.ndim != 2 or not x.size:
+        raise InputError(f"{path} has x of shape {x.shape}. Save one channel a file, as (epochs, samples).")
+    # SleePyCo records the rate of the source beside samples at 100 Hz, and widens shorter epochs to 30 s.
+    if x.shape[1] == N_TIMES and abs(stated * seconds - N_TIMES) > 1:
+        margin = round(SFREQ * (EPOCH_SECONDS - seconds) / 2)
+        x = x[:, margin : N_TIMES - margin]
+    if x.shape[1] != SFREQ * seconds and abs(stated * seconds - x.shape[1]) > 1:
+        raise InputError(
+            f"{path} has {x.shape[1]} samples an epoch, which is not {seconds:g} s at {stated:g} Hz. "
+            "Correct fs, or add epoch_duration."
+        )
+    is_named = "ch_label" in array_names(path) or (role_of(label) and len(label) < 17)
+    return _joined(path, [(label if is_named else "EEG", x)], seconds, role_of(label) or "eeg")
+
+
+def open_mat(path: Path) -> Recording:
+    from scipy.io import loadmat, whosmat
+
+    shapes = {name: shape for name, shape, _ in whosmat(path) if role_of(name) and len(shape) == 2}
+    check_channel_count(path, len(shapes))
+    if not shapes or 8 * sum(rows * columns for rows, columns in shapes.values()) > MAX_ARRAY_BYTES:
+        raise InputError(
+            f"{path} is not one of ISRUC's extracts, with arrays such as C3_A2. Give the .rec file."
+        )
+    arrays = loadmat(path, variable_names=list(shapes))
+    return _joined(path, [(name.replace("_", "-"), arrays[name]) for name in shapes], EPOCH_SECONDS)
+
+
+def _joined(
+    path: Path, channels: Sequence[tuple[str, np.ndarray]], seconds: float, role: str | None = None
+) -> Recording:
+    def lead(label: str, epochs: np.ndarray) -> Lead:
+        def read(start: int, stop: int) -> np.ndarray:
+            return epochs.ravel()[start:stop].astype(np.float32)
+
+        return Lead(label, epochs.shape[1] / seconds, "uV", read, role)
+
+    count = min(len(epochs) for _, epochs in channels)
+    return Recording(
+        path, [lead(*c) for c in channels], [(0.0, count * seconds)], fingerprint(channels[0][1])
+    )
