@@ -1,1 +1,90 @@
-"""Self-supervised EEG/EOG encoders for sleep staging with few labels."""
+"""Self-supervised EEG/EOG encoders for sleep staging with few labels.
+
+The names below are the public interface. Each is imported when first used, so that loading an encoder
+does not load the training stack.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ssl_sleep.version import __version__ as __version__
+
+_HOMES = {
+    "cli.launch": ("launch",),
+    "data.hypnograms": ("read_hypnogram",),
+    "data.night": ("Night",),
+    "data.open": ("open_data",),
+    "data.options": ("ReadOptions",),
+    "encoders": ("Encoder", "create_encoder", "list_encoders", "register_encoder"),
+    "encoders.export": ("export_encoder",),
+    "encoders.hub": ("push_encoder",),
+    "encoders.saving": ("load_encoder", "save_encoder"),
+    "encoders.scaling": ("Scaling",),
+    "epochs": ("STAGES",),
+    "errors": ("InputError", "TrainingError"),
+    "evaluation.plan": ("Sweep",),
+    "evaluation.results": ("Results",),
+    "objectives": ("list_objectives", "register_objective"),
+    "objectives.base": ("Batch", "BatchSpec", "Objective", "Optim", "Phase"),
+    "pipelines.ablations": ("ablate",),
+    "pipelines.cross_validation": ("cross_validate",),
+    "pipelines.fitting": ("fit_stager", "load_stager"),
+    "pipelines.recipe": ("Preset", "Protocol", "Recipe", "Stage", "Training"),
+    "pipelines.run": ("run_recipe",),
+    "pipelines.sweeps": ("sweep", "transfer"),
+    "training.stopping": ("EarlyStopping",),
+    "transformer": ("EncoderTransformer",),
+}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_MODULES)
+
+if TYPE_CHECKING:
+    from ssl_sleep.cli.launch import launch as launch
+    from ssl_sleep.data.hypnograms import read_hypnogram as read_hypnogram
+    from ssl_sleep.data.night import Night as Night
+    from ssl_sleep.data.open import open_data as open_data
+    from ssl_sleep.data.options import ReadOptions as ReadOptions
+    from ssl_sleep.encoders import Encoder as Encoder
+    from ssl_sleep.encoders import create_encoder as create_encoder
+    from ssl_sleep.encoders import list_encoders as list_encoders
+    from ssl_sleep.encoders import register_encoder as register_encoder
+    from ssl_sleep.encoders.export import export_encoder as export_encoder
+    from ssl_sleep.encoders.hub import push_encoder as push_encoder
+    from ssl_sleep.encoders.saving import load_encoder as load_encoder
+    from ssl_sleep.encoders.saving import save_encoder as save_encoder
+    from ssl_sleep.encoders.scaling import Scaling as Scaling
+    from ssl_sleep.epochs import STAGES as STAGES
+    from ssl_sleep.errors import InputError as InputError
+    from ssl_sleep.errors import TrainingError as TrainingError
+    from ssl_sleep.evaluation.plan import Sweep as Sweep
+    from ssl_sleep.evaluation.results import Results as Results
+    from ssl_sleep.objectives import list_objectives as list_objectives
+    from ssl_sleep.objectives import register_objective as register_objective
+    from ssl_sleep.objectives.base import Batch as Batch
+    from ssl_sleep.objectives.base import BatchSpec as BatchSpec
+    from ssl_sleep.objectives.base import Objective as Objective
+    from ssl_sleep.objectives.base import Optim as Optim
+    from ssl_sleep.objectives.base import Phase as Phase
+    from ssl_sleep.pipelines.ablations import ablate as ablate
+    from ssl_sleep.pipelines.cross_validation import cross_validate as cross_validate
+    from ssl_sleep.pipelines.fitting import fit_stager as fit_stager
+    from ssl_sleep.pipelines.fitting import load_stager as load_stager
+    from ssl_sleep.pipelines.recipe import Preset as Preset
+    from ssl_sleep.pipelines.recipe import Protocol as Protocol
+    from ssl_sleep.pipelines.recipe import Recipe as Recipe
+    from ssl_sleep.pipelines.recipe import Stage as Stage
+    from ssl_sleep.pipelines.recipe import Training as Training
+    from ssl_sleep.pipelines.run import run_recipe as run_recipe
+    from ssl_sleep.pipelines.sweeps import sweep as sweep
+    from ssl_sleep.pipelines.sweeps import transfer as transfer
+    from ssl_sleep.training.stopping import EarlyStopping as EarlyStopping
+    from ssl_sleep.transformer import EncoderTransformer as EncoderTransformer
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -18,6 +18,7 @@ FORMAT_VERSIONS = {
     "encoder": 1,
     "stager": 1,
     "results": 1,
+    "statistics": 1,
 }
 
 
@@ -86,7 +87,11 @@ def kind_of(path: Path) -> str | None:
 
 def require_replaceable(folder: Path, kind: str) -> None:
     """Refuse a folder that holds anything but nothing, or an earlier saved ``kind``."""
-    if folder.exists() and kind_of(folder / "config.json") != kind and (folder.is_file() or any(folder.iterdir())):
+    if (
+        folder.exists()
+        and kind_of(folder / "config.json") != kind
+        and (folder.is_file() or any(folder.iterdir()))
+    ):
         raise InputError(f"{folder} already holds something that is not a saved {kind}. Choose another path.")
 
 

@@ -50,7 +50,8 @@ class Registry(Generic[T]):
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
         if not takes_any and (unknown := sorted(set(options) - set(known))):
             raise InputError(
-                f"The {self.kind} {name!r} has no option {unknown[0]!r}. It has: {', '.join(known) or 'none'}."
+                f"The {self.kind} {name!r} has no option {unknown[0]!r}. "
+                f"It has: {', '.join(known) or 'none'}."
             )
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
         return defaults | (getattr(entry, "small", {}) if preset == "small" else {}) | options

@@ -25,7 +25,7 @@ def write_tensors(
         storages.add(storage)
     with written_aside(path) as aside:
         try:
-            save_file(own, aside, {**(metadata or {}), "crc32": _checksum(own)})
+            save_file(own, aside, {**(metadata or {}), "crc32": checksum(own)})
         except SafetensorError as error:
             raise OSError(None, str(error)) from None
         aside.chmod(path.parent.stat().st_mode & 0o666)  # safetensors makes it readable by its owner only
@@ -41,13 +41,13 @@ def read_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, str]]:
         raise InputError(f"{path} is missing. Restore it or make it again.") from None
     except SafetensorError as error:
         raise InputError(f"{path} is damaged ({error}). Restore it or make it again.") from None
-    if "crc32" in metadata and metadata["crc32"] != _checksum(tensors):
+    if "crc32" in metadata and metadata["crc32"] != checksum(tensors):
         raise InputError(f"{path} is damaged (its checksum differs). Restore it or make it again.")
     return tensors, metadata
 
 
-def _checksum(tensors: Mapping[str, Tensor]) -> str:
+def checksum(tensors: Mapping[str, Tensor]) -> str:
     value = 0
     for name in sorted(tensors):
-        value = zlib.crc32(tensors[name].reshape(-1).view(torch.uint8).numpy().data, value)
+        value = zlib.crc32(tensors[name].cpu().reshape(-1).view(torch.uint8).numpy().data, value)
     return f"{value:08x}"

@@ -89,7 +89,9 @@ class Night:
         try:
             return np.load(self.values, mmap_mode="c")
         except (ValueError, EOFError, FileNotFoundError) as error:
-            raise InputError(f"{self.values} is damaged or missing ({error}). Prepare the data again.") from None
+            raise InputError(
+                f"{self.values} is damaged or missing ({error}). Prepare the data again."
+            ) from None
 
 
 def digest(*parts: object) -> str:

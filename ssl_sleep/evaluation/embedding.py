@@ -34,7 +34,9 @@ def encoder_embedder(encoder: Encoder) -> Embedder:
         embeddings = np.zeros((len(night), encoder.embedding_dim), np.float32)
         if night.usable.any():
             x = scaled_input(encoder, night)[torch.tensor(night.usable)]
-            embeddings[night.usable] = torch.cat([encoder(part.to(device)) for part in x.split(batch_size)]).cpu()
+            embeddings[night.usable] = torch.cat(
+                [encoder(part.to(device)) for part in x.split(batch_size)]
+            ).cpu()
         if not np.isfinite(embeddings).all():
             raise InputError(f"The encoder gives non-finite embeddings for {night.name}. Check its training.")
         return embeddings
@@ -54,7 +56,9 @@ def embedded(night: Night, embeddings: np.ndarray | Path) -> Night:
 def embed_together(nights: Sequence[Night], embed: Embedder, folder: Path, label: str) -> list[Night]:
     """Embed each night once, sharing them out among processes and keeping finished ones in ``folder``."""
     paths = [folder / f"{digest(night.person, night.name, night.fingerprint)}.npy" for night in nights]
-    mine = [(night, path) for night, path in my_share([*zip(nights, paths, strict=True)]) if not path.exists()]
+    mine = [
+        (night, path) for night, path in my_share([*zip(nights, paths, strict=True)]) if not path.exists()
+    ]
     with progress_bar(label, len(mine)) as show:
         for done, (night, path) in enumerate(mine, 1):
             with written_aside(path) as aside:

@@ -66,7 +66,12 @@ class Outcome:
 
     @classmethod
     def of(
-        cls, key: Key, train: Sequence[Night], test: Sequence[Night], probabilities: Sequence[np.ndarray], **facts: Any
+        cls,
+        key: Key,
+        train: Sequence[Night],
+        test: Sequence[Night],
+        probabilities: Sequence[np.ndarray],
+        **facts: Any,
     ) -> Self:
         """``train`` shows only the labels that were used, and ``test`` only those that are tested."""
         joined = np.concatenate(probabilities)
@@ -88,14 +93,18 @@ class Outcome:
     def by_night(self) -> list[tuple[str, str, np.ndarray, np.ndarray]]:
         """Name, person, truth and prediction of each test night."""
         names, people, lengths = zip(*self.facts["test_nights"], strict=True)
-        truths, predictions = (np.split(part, np.cumsum(lengths)[:-1]) for part in (self.truth, self.predicted))
+        truths, predictions = (
+            np.split(part, np.cumsum(lengths)[:-1]) for part in (self.truth, self.predicted)
+        )
         return list(zip(names, people, truths, predictions, strict=True))
 
     def tally(self) -> Tally:
         confusions: dict[str, np.ndarray] = {}
         for _, person, truth, predicted in self.by_night():
             tested = truth != UNSCORED
-            confusions[person] = confusions.get(person, 0) + confusion_matrix(truth[tested], predicted[tested])
+            confusions[person] = confusions.get(person, 0) + confusion_matrix(
+                truth[tested], predicted[tested]
+            )
         tested = self.truth != UNSCORED
         bins = reliability(self.confidence[tested].astype(float), (self.truth == self.predicted)[tested])
         facts = {name: value for name, value in self.facts.items() if name != "test_nights"}
@@ -121,7 +130,9 @@ class Outcome:
                 about = json.loads(arrays["about"].tobytes())
                 check_version(path, "results", about["format_version"])
                 group, seed, fold = about["key"]
-                labelled = np.unpackbits(arrays["labelled"], count=int(arrays["n_training_epochs"])).astype(bool)
+                labelled = np.unpackbits(arrays["labelled"], count=int(arrays["n_training_epochs"])).astype(
+                    bool
+                )
                 tested = arrays["truth"], arrays["predicted"], arrays["confidence"]
                 return cls(Key(Group(*group), seed, fold), about["facts"], *tested, labelled)
         except InputError:

@@ -36,7 +36,11 @@ def require_apart(train: Sequence[Night], test: Sequence[Night], flags: str) -> 
 
 
 def splits_by_person(
-    nights: Sequence[Night], test: Sequence[Night] | None, seen: Collection[str], folds: int | None, allow_seen: bool
+    nights: Sequence[Night],
+    test: Sequence[Night] | None,
+    seen: Collection[str],
+    folds: int | None,
+    allow_seen: bool,
 ) -> list[Split]:
     """``test`` if given; else the people the encoder did not see, if it saw scored ones; else folds."""
     if test is not None:
@@ -46,7 +50,10 @@ def splits_by_person(
     candidates = testable(nights, seen, allow_seen and (folds is not None or _all(nights, seen)))
     if folds is None and len(scored_people(candidates)) < len(scored_people(nights)):
         return [split_off(nights, scored_people(candidates))]
-    return [split_off(nights, scored_people(fold.test)) for fold in person_folds(candidates, folds or DEFAULT_FOLDS)]
+    return [
+        split_off(nights, scored_people(fold.test))
+        for fold in person_folds(candidates, folds or DEFAULT_FOLDS)
+    ]
 
 
 def testable(nights: Sequence[Night], seen: Collection[str], allow_seen: bool) -> list[Night]:

@@ -14,8 +14,15 @@ from ssl_sleep.data.splits import Split, count_labels, people, pool_digest
 from ssl_sleep.errors import InputError
 from ssl_sleep.evaluation.outcomes import CONTROLS, Group, Key, Outcome, Tally
 from ssl_sleep.evaluation.tables import Pooled, gains_table, pool, results_table, summary_table
-from ssl_sleep.files import damage_reported, read_json, remove_partial, spreadsheet_safe, write_json, write_text
-from ssl_sleep.files import written_aside
+from ssl_sleep.files import (
+    damage_reported,
+    read_json,
+    remove_partial,
+    spreadsheet_safe,
+    write_json,
+    write_text,
+    written_aside,
+)
 from ssl_sleep.outputs import begin_or_continue
 
 VIEW_POINTS = 2500
@@ -28,11 +35,11 @@ class Results:
         self.folder = Path(folder)
         if not (self.folder / "protocol.json").exists() and (self.folder / "eval").is_dir():
             self.folder /= "eval"
-        self._protocol = read_json(self.folder / "protocol.json", "results")
+        self.protocol = read_json(self.folder / "protocol.json", "results")
         with damage_reported(self.folder / "protocol.json"):
-            self._stages: list[int] = self._protocol["stages"]
-            self._n_folds = dict(self._protocol["n_folds"])
-            self._data = "simulated" if self._protocol["simulated"] else "real"
+            self.stages: list[int] = self.protocol["stages"]
+            self._n_folds = dict(self.protocol["n_folds"])
+            self._data = "simulated" if self.protocol["simulated"] else "real"
 
     @property
     def report(self) -> Path:
@@ -41,29 +48,31 @@ class Results:
     @cached_property
     def fits(self) -> pd.DataFrame:
         """``results.csv``: a row per fit."""
-        return results_table(self._tallies, self._stages).assign(data=self._data)
+        return results_table(self.tallies, self.stages).assign(data=self._data)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """``summary.csv``: scores pooled over folds and averaged over seeds, with intervals."""
-        return summary_table(self._pooled).assign(data=self._data)
+        return summary_table(self.pooled).assign(data=self._data)
 
     @cached_property
     def gains(self) -> pd.DataFrame:
         """``gains.csv``: the paired difference in macro-F1 from each control."""
-        return gains_table(self._pooled).assign(data=self._data)
+        return gains_table(self.pooled).assign(data=self._data)
 
     @cached_property
-    def _tallies(self) -> list[Tally]:
+    def tallies(self) -> list[Tally]:
         paths = (self.folder / "predictions").glob("[!.]*.npz")
         tallies = [Outcome.load(path).tally() for path in paths]
         if not tallies:
-            raise InputError(f"{self.folder} holds no finished results. Run its command again to finish them.")
+            raise InputError(
+                f"{self.folder} holds no finished results. Run its command again to finish them."
+            )
         return sorted(tallies, key=lambda tally: (tally.key.group.model in CONTROLS, tally.key))
 
     @cached_property
-    def _pooled(self) -> dict[Group, Pooled]:
-        return pool(self._tallies, self._stages, self._n_folds)
+    def pooled(self) -> dict[Group, Pooled]:
+        return pool(self.tallies, self.stages, self._n_folds)
 
 
 def begin_results(
@@ -76,7 +85,9 @@ def begin_results(
     **details: Any,
 ) -> None:
     """Write the protocol and the splits, or check that ``folder`` holds the start of the same work."""
-    everyone = list(dict.fromkeys(n for folds in splits.values() for fold in folds for side in fold for n in side))
+    everyone = list(
+        dict.fromkeys(n for folds in splits.values() for fold in folds for side in fold for n in side)
+    )
     begin_or_continue(
         folder / "protocol.json",
         "results",
@@ -85,15 +96,17 @@ def begin_results(
         notes=notes,
         simulated=simulated,
         stages=np.flatnonzero(count_labels(everyone)).tolist(),
-        cohorts=sorted({night.cohort for night in everyone}),
+        cohorts=sorted({night.cohort for folds in splits.values() for fold in folds for night in fold.test}),
         n_people=len(people(everyone)),
-        **_with_earlier_splits(folder, splits),
+        n_folds={name: len(folds) for name, folds in splits.items()},
         **details,
     )
     for part in ("predictions", *(f"embeddings/{path.name}" for path in folder.glob("embeddings/*"))):
         remove_partial(folder / part)
     for name, folds in splits.items():
-        listed = [{side: list(map(_entry, nights)) for side, nights in fold._asdict().items()} for fold in folds]
+        listed = [
+            {side: list(map(_entry, nights)) for side, nights in fold._asdict().items()} for fold in folds
+        ]
         write_json(folder / f"splits-{name}.json", "results", {"simulated": simulated, "folds": listed})
 
 
@@ -131,6 +144,15 @@ def describe(nights: Sequence[Night]) -> str:
     return f"{len(nights)} night(s) of {len(people(nights))} person(s) from {cohorts}"
 
 
+def describe_folds(kind: str, folds: Sequence[Split]) -> str:
+    tested = len(people([night for fold in folds for night in fold.test]))
+    if kind == "epoch":
+        return f"The epochs of {tested} person(s) are pooled; those not labelled are tested"
+    if len(folds) > 1:
+        return f"{len(folds)} folds; each of {tested} people is tested once, and scores are pooled over folds"
+    return f"{len(people(folds[0].train))} training and {tested} test people"
+
+
 def _sample(night: Night) -> bytes:
     values = night.signals if night.channels else night.embeddings
     return values[np.flatnonzero(night.usable)[:1]].tobytes()
@@ -138,9 +160,3 @@ def _sample(night: Night) -> bytes:
 
 def _entry(night: Night) -> dict[str, Any]:
     return {"night": night.name, "subject": night.subject, "epochs": len(night)}
-
-
-def _with_earlier_splits(folder: Path, splits: Mapping[str, Sequence[Split]]) -> dict[str, Any]:
-    path = folder / "protocol.json"
-    earlier = read_json(path, "results").get("n_folds", {}) if path.exists() else {}
-    return {"n_folds": earlier | {name: len(folds) for name, folds in splits.items()}}

@@ -53,7 +53,9 @@ class Pooled:
     def bounds(self, name: str, baseline: "Pooled | None" = None) -> tuple[float, float]:
         """The interval of a score, or of its paired difference from ``baseline``."""
         if self.interval == OVER_PEOPLE:
-            low, high = np.percentile(self.resampled[name] - (baseline.resampled[name] if baseline else 0), [2.5, 97.5])
+            low, high = np.percentile(
+                self.resampled[name] - (baseline.resampled[name] if baseline else 0), [2.5, 97.5]
+            )
             return low, high
         values = self.by_seed[name] - (baseline.by_seed[name] if baseline else 0)
         return values.min(), values.max()
@@ -84,7 +86,12 @@ def results_table(tallies: Sequence[Tally], stages: Sequence[int]) -> pd.DataFra
     rows = []
     for (group, seed, fold), facts, confusions, _ in tallies:
         confusion = np.sum(list(confusions.values()), axis=0)
-        sizes = {"seed": seed, "fold": fold, "n_labels": sum(facts["labels_per_stage"]), "n_test": confusion.sum()}
+        sizes = {
+            "seed": seed,
+            "fold": fold,
+            "n_labels": sum(facts["labels_per_stage"]),
+            "n_test": confusion.sum(),
+        }
         values = {name: float(value) for name, value in scores(confusion, stages).items()}
         extra = {"silhouette": facts["silhouette"]} if "silhouette" in facts else {}
         rows.append(group._asdict() | sizes | values | extra)
@@ -104,7 +111,9 @@ def summary_table(pooled: dict[Group, Pooled]) -> pd.DataFrame:
         for name in MAIN_SCORES:
             row[f"{name}_low"], row[f"{name}_high"] = result.bounds(name)
         row |= {"interval": result.interval, "calibration_error": calibration_error(result.reliability)}
-        if silhouettes := [tally.facts["silhouette"] for tally in result.tallies if "silhouette" in tally.facts]:
+        if silhouettes := [
+            tally.facts["silhouette"] for tally in result.tallies if "silhouette" in tally.facts
+        ]:
             row["silhouette"] = pd.Series(silhouettes).mean()
         rows.append(row)
     return pd.DataFrame(rows)

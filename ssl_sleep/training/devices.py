@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import torch
 from accelerate import Accelerator, PartialState
@@ -26,6 +26,13 @@ def processes() -> PartialState:
     return PartialState(cpu=_on_cpu(), timeout=PATIENCE)
 
 
+def leave_process_group() -> None:
+    """Wait for the others first: a process that exits early can break their last exchange."""
+    if torch.distributed.is_available() and torch.distributed.is_initialized():
+        processes().wait_for_everyone()
+        processes().destroy_process_group()
+
+
 def resolve_precision(precision: Precision) -> str:
     """``auto`` is the launcher's choice if it made one, else bf16 where the device computes in it."""
     chosen: str = precision
@@ -39,7 +46,7 @@ def resolve_precision(precision: Precision) -> str:
     return chosen
 
 
-def make_accelerator(precision: str, find_unused: bool = False, trackers: Sequence[str] = ()) -> Accelerator:
+def make_accelerator(precision: str, find_unused: bool = False, **tracking: Any) -> Accelerator:
     """An accelerator for one training.
 
     Accelerate fixes one mixed precision per process, so fp32 is that precision with autocast off.
@@ -55,9 +62,7 @@ def make_accelerator(precision: str, find_unused: bool = False, trackers: Sequen
         AutocastKwargs(enabled=precision != "fp32"),
         DistributedDataParallelKwargs(find_unused_parameters=find_unused),
     ]
-    return Accelerator(
-        cpu=_on_cpu(), mixed_precision=mixed, kwargs_handlers=handlers, log_with=list(trackers) or None
-    )
+    return Accelerator(cpu=_on_cpu(), mixed_precision=mixed, kwargs_handlers=handlers, **tracking)
 
 
 def on_main(work: Callable[[], T]) -> T:

@@ -8,19 +8,29 @@ from typing import Any
 from ssl_sleep.files import write_text
 
 Row = dict[str, Any]
+Tracker = Callable[..., None]
 
 
 class RunLog:
     """Appends the rows of one training stage. Steps are counted through all stages, from ``offset``."""
 
-    def __init__(self, path: Path, stage: int = 1, offset: int = 0, simulated: bool = False) -> None:
-        self.path, self.offset = path, offset
+    def __init__(
+        self,
+        path: Path,
+        stage: int = 1,
+        offset: int = 0,
+        simulated: bool = False,
+        tracker: Tracker | None = None,
+    ) -> None:
+        self.path, self.offset, self.tracker = path, offset, tracker
         self.marks: Row = {"stage": stage} | ({"data": "simulated"} if simulated else {})
-        self.tracker: Callable[..., None] | None = None
 
     def rewind(self, step: int) -> None:
         """Drop what was logged after ``step``, since those steps are about to be taken again."""
-        kept = [row for row in read_log(self.path) if row["step"] <= self.offset + step]
+        rows = read_log(self.path)
+        kept = [
+            row for row in rows if row["stage"] != self.marks["stage"] or row["step"] <= self.offset + step
+        ]
         write_text(self.path, _lines(kept))
 
     def append(self, rows: Sequence[Row]) -> None:

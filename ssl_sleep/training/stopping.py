@@ -13,11 +13,15 @@ from torch import Tensor, nn
 
 @dataclass(frozen=True)
 class EarlyStopping:
+    """Validate on separate people, keep the best weights, and stop when they no longer improve."""
+
     every: int | None = None
     """Steps between validations; None for one pass over the data."""
     patience: int = 10
     """Validations without a new best before training stops."""
     watch: Literal["loss", "accuracy"] = "loss"
+    limit: int | None = None
+    """Validate on at most this many epochs, the same each time."""
 
 
 @dataclass

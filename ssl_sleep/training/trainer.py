@@ -1,6 +1,5 @@
 """One optimisation step of any objective, on one process or many, and the state that it changes."""
 
-from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -25,11 +24,10 @@ class Trainer:
         precision: Precision = "auto",
         accumulate: int = 1,
         joint: bool = False,
-        trackers: Sequence[str] = (),
     ) -> None:
         self.objective, self.steps, self.seed, self.accumulate = objective, steps, seed, accumulate
         skips_parameters = len(objective.phases()) > 1 or objective.leaves_parameters_unused
-        self.accelerator = make_accelerator(resolve_precision(precision), skips_parameters, trackers)
+        self.accelerator = make_accelerator(resolve_precision(precision), skips_parameters)
         self.device = self.accelerator.device
         self.n_processes = self.accelerator.num_processes if joint else 1
         self.rank = self.accelerator.process_index if joint else 0

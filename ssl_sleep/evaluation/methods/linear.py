@@ -30,7 +30,9 @@ class LinearProbe:
 
     def predict(self, night: Night) -> np.ndarray:
         slopes, intercepts = self.weights[:, :-1] / self.scale, self.weights[:, -1:]
-        logits = slopes @ (night.embeddings - self.mean).T + np.where(self.known[:, None], intercepts, -np.inf)
+        logits = slopes @ (night.embeddings - self.mean).T + np.where(
+            self.known[:, None], intercepts, -np.inf
+        )
         return special.softmax(logits, axis=0).T
 
     def state(self) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
@@ -87,5 +89,7 @@ def _solve(
         return loss + (penalty * weights**2).sum() / 2, (gradient @ basis.T).ravel()
 
     options = {"gtol": 2e-4, "ftol": 1e-9, "maxiter": 500, "maxcor": 20}
-    found = optimize.minimize(cost, np.zeros(len(targets) * len(x)), jac=True, method="L-BFGS-B", options=options)
+    found = optimize.minimize(
+        cost, np.zeros(len(targets) * len(x)), jac=True, method="L-BFGS-B", options=options
+    )
     return found.x.reshape(len(targets), -1) @ basis

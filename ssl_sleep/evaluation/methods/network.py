@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -44,6 +45,13 @@ class Network:
         logits, features = stager.stage_night(scaled_input(stager.encoder, night).to(device), windows)
         probabilities[night.usable] = logits.sum(dim=1).softmax(dim=1).cpu()
         return probabilities, features.cpu().numpy()
+
+    def state(self) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+        """All but the encoder, which is saved on its own."""
+        own = {
+            name: value for name, value in self.stager.state_dict().items() if not name.startswith("encoder.")
+        }
+        return {"name": self.stager.name, "options": self.stager.options}, own
 
 
 def finetune(

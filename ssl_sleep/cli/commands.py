@@ -1,0 +1,168 @@
+"""The commands of ``ssl-sleep``. Each imports what it needs when it runs, so that help comes at once."""
+
+import json as json_format
+from pathlib import Path
+from typing import Literal
+
+from tyro.conf import Positional
+
+from ssl_sleep.cli.messages import fail, is_main_process
+from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.errors import notice
+from ssl_sleep.files import require_replaceable
+
+
+def prepare(folder: Positional[Path], out: Path, read: ReadOptions, workers: int | None = None) -> None:
+    """Read a folder of recordings into a store, redoing only what changed.
+
+    Args:
+        folder: A cohort as downloaded, or your own recordings and hypnograms.
+        out: The store's folder.
+        workers: Nights read at once. By default one for each core.
+    """
+    from ssl_sleep.data.prepare import prepare
+
+    report = prepare(folder, out, read, workers)
+    print(f"{len(report.prepared)} night(s) prepared and {len(report.unchanged)} unchanged in {out}")
+    _fail_for(report.failed)
+
+
+def simulate(
+    out: Path,
+    subjects: int = 20,
+    layout: Literal["sleep-edf", "isruc"] = "sleep-edf",
+    seed: int = 0,
+    hours: float | None = None,
+    nights: int = 1,
+) -> None:
+    """Write simulated nights in the layout of a real cohort, marked as simulated.
+
+    Args:
+        out: A new folder.
+        subjects: How many people.
+        layout: Whose files, montage and population to imitate.
+        seed: Another seed gives other people.
+        hours: The length of each recording. By default a whole night.
+        nights: Nights of each person.
+    """
+    from ssl_sleep.data.simulator import simulate
+
+    simulate(out, subjects, layout, seed, hours, nights)
+    print(f"{subjects * nights} simulated night(s) in {out}")
+
+
+def info(path: Positional[str], read: ReadOptions, json: bool = False) -> None:
+    """Describe data, an encoder, a stager, a run or results.
+
+    Args:
+        path: Anything that --data or --encoder takes, or the folder of a run, a stager or results.
+        json: Print JSON, with a line of facts for each night.
+    """
+    from ssl_sleep.cli.info import as_text, describe
+
+    facts = describe(path, read)
+    print(json_format.dumps(facts, indent=1) if json else as_text(facts))
+
+
+def embed(encoder: str, out: Path, read: ReadOptions, data: tuple[str, ...] = ("simulated",)) -> None:
+    """Write each night's embeddings as NIGHT.npz.
+
+    Args:
+        encoder: A saved encoder's folder, a bundled name or a Hub id.
+        out: The folder for the embeddings.
+        data: A store, a folder of recordings, simulated, or a name such as sleep-edf-20.
+    """
+    from ssl_sleep.pipelines.embed import embed
+    from ssl_sleep.training.devices import leave_process_group
+
+    count = embed(encoder, data, out, read)
+    if is_main_process():
+        print(f"Embeddings of {count} night(s) in {out}")
+    leave_process_group()
+
+
+def fit(
+    encoder: str,
+    out: Path,
+    read: ReadOptions,
+    data: tuple[str, ...] = ("simulated",),
+    method: Literal["context", "linear", "head", "finetune"] = "context",
+    seed: int = 0,
+) -> None:
+    """Make a stager from an encoder and whatever labels there are.
+
+    Args:
+        encoder: A saved encoder's folder, a bundled name or a Hub id.
+        out: The stager's folder.
+        data: Nights with some or all epochs scored. Unscored nights help the context method too.
+        method: How the stager is fitted.
+        seed: Seeds its training.
+    """
+    from ssl_sleep.pipelines.fitting import fit_stager
+
+    require_replaceable(out, "stager")
+    stager = fit_stager(encoder, data, method=method, seed=seed, read=read)
+    stager.save(out)
+    kind = "simulated labels" if stager.simulated else "labels"
+    print(f"A stager fitted on {sum(stager.labels_per_stage):,} {kind} is in {out}")
+
+
+def score(source: Positional[Path], model: Path, out: Path, read: ReadOptions, picture: bool = True) -> None:
+    """Stage a recording or a folder of them. For research, not diagnosis.
+
+    Args:
+        source: A recording, or a folder of recordings.
+        model: The folder of a stager, from fit or from a supervised recipe.
+        out: NIGHT.csv for a recording; a folder for a folder.
+        picture: Draw the hypnogram, spectrogram and confidence.
+    """
+    from ssl_sleep.pipelines.score import score
+
+    report = score(source, model, out, read, picture)
+    for path in report.written:
+        print(path)
+    _fail_for(report.failed)
+
+
+def compare(runs: Positional[tuple[Path, ...]], out: Path) -> None:
+    """Set the results of runs side by side, with paired Wilcoxon tests.
+
+    Args:
+        runs: Two or more folders of runs, sweeps or cross-validations.
+        out: The folder for the tables and the report.
+    """
+    from ssl_sleep.evaluation.compare import compare
+    from ssl_sleep.evaluation.findings import terminal_table
+
+    if len(runs) < 2:
+        fail("compare needs at least two folders of results.")
+    print(terminal_table(compare(runs, out)), f"Report: {out / 'report.html'}", sep="\n\n")
+
+
+def export(encoder: Positional[str], out: Path) -> None:
+    """Export an encoder to torch.export or ONNX.
+
+    Args:
+        encoder: A saved encoder's folder, a bundled name or a Hub id.
+        out: FILE.pt2 or FILE.onnx.
+    """
+    from ssl_sleep.encoders.export import export_encoder
+    from ssl_sleep.encoders.saving import load_encoder
+
+    loaded = load_encoder(encoder)
+    export_encoder(loaded, out)
+    print(f"{out} takes (batch, {loaded.n_chans}, 3000) at 100 Hz, scaled so: {loaded.scaling}.")
+
+
+def _fail_for(failed: dict[str, str]) -> None:
+    if len(failed) == 1:
+        fail(next(iter(failed.values())))
+    for cause in failed.values():
+        notice(cause)
+    if failed:
+        fail(f"{len(failed)} nights failed, for the causes above.")
+
+
+COMMANDS = {
+    command.__name__: command for command in (prepare, simulate, info, embed, fit, score, compare, export)
+}

@@ -1,0 +1,48 @@
+"""Flags from a function's typed parameters. A dataclass parameter's fields become flags of their own."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Annotated, Any, get_type_hints
+
+import tyro
+
+
+def parse(
+    function: Callable[..., Any],
+    arguments: Sequence[str],
+    description: str | None = None,
+    prog: str | None = None,
+    builders: dict[str, Callable[..., Any]] | None = None,
+) -> Callable[[], Any]:
+    """The call that the flags ask for. It is made later, so that its errors are not taken for tyro's.
+
+    A parameter named in ``builders`` is made by that function, whose parameters become flags too.
+    """
+    built = {
+        name: Annotated[object, tyro.conf.arg(constructor=_deferred(builder, {}))]
+        for name, builder in (builders or {}).items()
+    }
+    config = (tyro.conf.OmitArgPrefixes, tyro.conf.DisallowNone)
+    call = tyro.cli(
+        _deferred(function, built), args=arguments, description=description, prog=prog, config=config
+    )
+    return lambda: call(**{name: call.keywords[name]() for name in built})
+
+
+def _deferred(function: Callable[..., Any], annotations: dict[str, Any]) -> Callable[..., Any]:
+    """Looks like ``function`` to tyro, and returns its call without making it."""
+    signature = inspect.signature(function)
+
+    def deferred(*args: Any, **flags: Any) -> Any:
+        return partial(function, **signature.bind(*args, **flags).arguments)
+
+    hints = get_type_hints(function, include_extras=True) | annotations | {"return": Any}
+    parameters = [
+        p.replace(annotation=hints.get(p.name, p.annotation)) for p in signature.parameters.values()
+    ]
+    doc = inspect.getdoc(function) or ""
+    deferred.__doc__ = f"Options.\n\n{doc}" if doc.startswith("Args:") else doc  # tyro needs a summary
+    deferred.__annotations__ = hints
+    deferred.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return deferred

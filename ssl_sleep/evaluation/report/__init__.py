@@ -1,0 +1,74 @@
+"""``report.html``: one page that needs no other file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ssl_sleep.errors import notice
+from ssl_sleep.evaluation.findings import REGIMES, featured, headline, missing_stages, percent
+from ssl_sleep.evaluation.metrics import calibration_error
+from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
+from ssl_sleep.evaluation.published import PUBLISHED
+from ssl_sleep.evaluation.report import figures
+from ssl_sleep.evaluation.results import Results, write_table
+from ssl_sleep.evaluation.tables import controls_of
+from ssl_sleep.files import write_text
+from ssl_sleep.training.log import read_log
+
+
+def finish_results(folder: Path, training_log: Path | None = None) -> None:
+    """Write the tables and the report from the predictions that ``folder`` holds."""
+    results = Results(folder)
+    for name, table in (("results", results.fits), ("summary", results.summary), ("gains", results.gains)):
+        write_table(folder / f"{name}.csv", table)
+    lacking = missing_stages(results)
+    for line in lacking:
+        notice(line)
+    protocol, group = results.protocol, featured(results)
+    render(
+        results.report,
+        "results.html",
+        simulated=protocol["simulated"],
+        headline=headline(results),
+        notes=[*protocol["notes"], *lacking],
+        by_epoch="epoch" in protocol["n_folds"],
+        protocol=protocol,
+        summary=results.summary.to_dict("records"),
+        gains=results.gains.to_dict("records"),
+        featured=group,
+        published=[row for cohort in protocol["cohorts"] for row in PUBLISHED.get(cohort, ())],
+        **_figures(results, group, training_log),
+    )
+
+
+def render(path: Path, template: str, **content: Any) -> None:
+    pages = Environment(loader=PackageLoader(__name__, "."), autoescape=True, undefined=StrictUndefined)
+    pages.filters |= {"percent": percent, "points": _points, "regime": REGIMES.get}
+    write_text(path, pages.get_template(template).render(**content))
+
+
+def _figures(results: Results, group: Group, training_log: Path | None) -> dict[str, Any]:
+    result, simulated = results.pooled[group], results.protocol["simulated"]
+    rivals = [group, *(control for control in controls_of(group, results.pooled) if control != group)]
+    outcome = Outcome.load(results.folder / "predictions" / Key(group, result.seeds[0], 0).file_name)
+    name, _, truth, predicted = next(night for night in outcome.by_night() if (night[2] >= 0).any())
+    drawn = {
+        "curves": figures.label_curves(results.summary),
+        "confusion": figures.confusion(result.confusions.sum(axis=(0, 1))),
+        "stage_f1": figures.stage_f1({rival.model: results.pooled[rival].by_seed for rival in rivals}),
+        "hypnogram": figures.hypnograms(truth, predicted),
+        "calibration": figures.calibration(result.reliability),
+    }
+    if (results.folder / "view.npz").exists():
+        with np.load(results.folder / "view.npz") as view:
+            drawn["view"] = figures.embedding_view(view["points"], view["stages"])
+    if training_log and (rows := read_log(training_log)):
+        drawn["training"] = figures.training_curves(rows)
+    images = {key: figures.data_uri(figure, simulated) for key, figure in drawn.items()}
+    return {"images": images, "night_name": name, "calibration_error": calibration_error(result.reliability)}
+
+
+def _points(fraction: float, sign: str = "") -> str:
+    return "–" if np.isnan(fraction) else f"{100 * fraction:{sign}.1f}"
