@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ssl_sleep.encoders.layers import dropout
+from ssl_sleep.encoders.cpu_kernels import dropout
 
 
 class Attention:
@@ -15,7 +15,7 @@ class Attention:
 
     def __init__(self, queries: Tensor, keys: Tensor, divisor: float, bypassed: bool = False) -> None:
         self.queries, self.values, self.bypassed = queries, keys.transpose(1, 2), bypassed
-        self.weights = torch.softmax((queries.transpose(1, 2) / divisor) @ keys, dim=-1)
+        self.weights = torch.softmax((queries.transpose(1, 2) / divisor) @ self.values.mT, dim=-1)
 
     def unmasked(self) -> Tensor:
         """The encoder's last feature map."""

@@ -1,4 +1,4 @@
-"""AttnSleep (Eldele et al., 2021): two convolutional branches, recalibration and attention across channels."""
+"""AttnSleep (Eldele et al., 2021): two branches, recalibration and attention across channels."""
 
 from typing import Any, ClassVar
 
@@ -23,7 +23,7 @@ class Recalibration(nn.Module):
         self.residual = nn.Sequential(
             Conv(channels, out, 1),
             BatchNorm(out),
-            nn.ReLU(inplace=True),
+            nn.ReLU(),
             Conv(out, out, 1),
             BatchNorm(out),
             SqueezeExcite(out, max(out // 16, 1), bias=False),

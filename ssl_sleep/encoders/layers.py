@@ -2,11 +2,14 @@
 
 Fast convolution kernels, above all in bf16, exist only for channels-last images. So these layers view a
 signal as an image of height one. Their parameters and results are those of torch's 1-D layers.
+Their outputs are views, which an in-place activation would make autograd copy.
 """
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
+
+from ssl_sleep.encoders.cpu_kernels import dropout, eager_on_cpu
 
 Padding = int | None
 """Samples on each side, or None for as many as give ⌈times / stride⌉ steps, the odd one on the right."""
@@ -32,6 +35,11 @@ class Conv(nn.Conv1d):
     def forward(self, x: Tensor) -> Tensor:
         (width,), (stride,), (dilation,) = self.kernel_size, self.stride, self.dilation
         left, right = margins(x.shape[-1], dilation * (width - 1) + 1, stride, self.margin)
+        narrow = self.in_channels == dilation == 1 and width <= 10 * stride
+        if narrow and eager_on_cpu(x) and not x.requires_grad:
+            # On one channel, a product with the windows is up to three times quicker than any convolution.
+            windows = F.pad(x.squeeze(1), (left, right)).unfold(1, width, stride).contiguous()
+            return F.linear(windows, self.kernel().squeeze(1), self.bias).transpose(1, 2)
         image = as_image(x)
         if right > left:
             image = F.pad(image, (0, right - left))
@@ -83,25 +91,17 @@ class SqueezeExcite(nn.Module):
         )
 
     def forward(self, x: Tensor) -> Tensor:
-        steps = x.transpose(1, 2)
-        return (steps * self.gate(time_average(x)).unsqueeze(1)).transpose(1, 2)
+        return self.scale(x, time_average(x))
+
+    def scale(self, x: Tensor, averages: Tensor) -> Tensor:
+        return (x.transpose(1, 2) * self.gate(averages).unsqueeze(1)).transpose(1, 2)
 
 
 def conv_bn_relu(
     in_channels: int, out_channels: int, width: int, stride: int = 1, padding: Padding = None
 ) -> nn.Sequential:
     conv = Conv(in_channels, out_channels, width, stride, padding, bias=False)
-    return nn.Sequential(conv, BatchNorm(out_channels), nn.ReLU(inplace=True))
-
-
-def dropout(x: Tensor, ratio: float) -> Tensor:
-    """Inverted dropout. A CPU draws random numbers one by one, so there each draw decides four values."""
-    if not 0 < ratio < 1 or x.device.type != "cpu" or torch.compiler.is_compiling():
-        return F.dropout(x, ratio)
-    bits = torch.empty(x.numel() // 4 + 1, dtype=torch.int64).random_(-(2**63), None).view(torch.int16)
-    factors = torch.empty_like(x)
-    torch.ge(bits.as_strided(x.shape, factors.stride()), int(ratio * 2**16) - 2**15, out=factors)
-    return x * factors.div_(1 - ratio)
+    return nn.Sequential(conv, BatchNorm(out_channels), nn.ReLU())
 
 
 def as_image(x: Tensor) -> Tensor:
@@ -117,8 +117,8 @@ def margins(length: int, width: int, stride: int, padding: Padding) -> tuple[int
 
 
 def time_average(x: Tensor) -> Tensor:
-    """(batch, channels). Unlike ``mean(-1)``, its gradient keeps the channels innermost."""
-    return x.transpose(1, 2).mean(dim=1)
+    """(batch, channels). Unlike ``mean(-1)``, it is quick in bf16 and keeps channels innermost."""
+    return x.transpose(1, 2).sum(dim=1) / x.shape[-1]
 
 
 def resize(x: Tensor, steps: int) -> Tensor:

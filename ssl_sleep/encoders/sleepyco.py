@@ -3,12 +3,28 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from torch import nn
+from torch import Tensor, nn
 
-from ssl_sleep.encoders.layers import BatchNorm, Conv, MaxPool, SqueezeExcite
-from ssl_sleep.encoders.pyramid import Pyramid, check_pools
+from ssl_sleep.encoders.cpu_kernels import PReLU, eager_on_cpu
+from ssl_sleep.encoders.layers import BatchNorm, Conv, MaxPool, SqueezeExcite, time_average
+from ssl_sleep.encoders.pyramid import LEVELS, Pyramid, check_pools
 from ssl_sleep.encoders.scaling import Kind
 from ssl_sleep.errors import InputError
+
+
+class GatedActivation(nn.Module):
+    """The end of a block: gate and PReLU, and also the next pool if the block's map is not an output."""
+
+    def __init__(self, width: int, reduction: int, pool: int) -> None:
+        super().__init__()
+        self.gate, self.activation = SqueezeExcite(width, max(width // reduction, 1)), PReLU()
+        self.pool = MaxPool(pool) if pool > 1 else nn.Identity()
+
+    def forward(self, x: Tensor) -> Tensor:
+        # A gate is positive, so it and a rising activation can follow the maximum, on a fifth of the steps.
+        if self.training and eager_on_cpu(x) and self.activation.weight.item() > 0:
+            return self.activation(self.gate.scale(self.pool(x), time_average(x)))
+        return self.pool(self.activation(self.gate(x)))
 
 
 class SleePyCo(Pyramid):
@@ -46,11 +62,12 @@ class SleePyCo(Pyramid):
             raise InputError(f"{len(widths)} widths need as many numbers of units; got {list(units)}.")
         blocks: list[nn.Module] = []
         channels, (size, stride) = n_chans, stem or (kernel, 1)
-        for width, count, pool in zip(widths, units, (1, *pools), strict=True):
-            layers: list[nn.Module] = [MaxPool(pool)] if pool > 1 else []
+        first_map = max(len(widths) - LEVELS, 0)
+        for index, (width, count) in enumerate(zip(widths, units, strict=True)):
+            layers: list[nn.Module] = [MaxPool(pools[index - 1])] if index > first_map else []
             for _ in range(count):
-                layers += [Conv(channels, width, size, stride), BatchNorm(width), nn.PReLU()]
+                layers += [Conv(channels, width, size, stride), BatchNorm(width), PReLU()]
                 channels, size, stride = width, kernel, 1
-            layers.insert(-1, SqueezeExcite(width, max(width // reduction, 1)))
+            layers[-1] = GatedActivation(width, reduction, pools[index] if index < first_map else 1)
             blocks.append(nn.Sequential(*layers))
         super().__init__(n_chans, widths, blocks, scaling)

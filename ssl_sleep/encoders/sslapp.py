@@ -87,14 +87,12 @@ class SSLAPP(Encoder):
             Conv(n_chans, first, 50, stride=6, padding=1),
             BatchNorm(first),
             MaxPool(downsample) if downsample > 1 else nn.Identity(),
-            nn.LeakyReLU(0.2, inplace=True),
+            nn.LeakyReLU(0.2),
             Conv(first, width, 8, padding=padding),
             BatchNorm(width),
-            nn.LeakyReLU(0.2, inplace=True),
+            nn.LeakyReLU(0.2),
         )
-        self.to_keys = nn.Sequential(
-            SpectralConv(width, 8, padding), BatchNorm(width), nn.LeakyReLU(0.1, inplace=True)
-        )
+        self.to_keys = nn.Sequential(SpectralConv(width, 8, padding), BatchNorm(width), nn.LeakyReLU(0.1))
         initialize_normal(self, norm_scale)
         self.head = self.segment_head(N_TIMES)
 

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ssl_sleep.encoders.cpu_kernels import dropout, eager_on_cpu
 from ssl_sleep.encoders.layers import Dropout
 from ssl_sleep.errors import InputError
 
@@ -51,10 +52,14 @@ def feedforward_block(width: int, hidden: int, dropout: float) -> nn.Sequential:
     )
 
 
-def multi_head(queries: Tensor, keys: Tensor, values: Tensor, heads: int, dropout: float) -> Tensor:
-    """Scaled dot-product attention in ``heads`` equal slices of the width."""
+def multi_head(queries: Tensor, keys: Tensor, values: Tensor, heads: int, dropped: float) -> Tensor:
+    """Scaled dot-product attention in ``heads`` equal slices of the width, less a share of its weights."""
     q, k, v = (x.unflatten(-1, (heads, -1)).transpose(1, 2) for x in (queries, keys, values))
-    return F.scaled_dot_product_attention(q, k, v, dropout_p=dropout).transpose(1, 2).flatten(2)
+    if dropped and eager_on_cpu(q):  # where torch has no fused kernel with dropout
+        attended = dropout((q / q.shape[-1] ** 0.5 @ k.mT).softmax(dim=-1), dropped) @ v
+    else:
+        attended = F.scaled_dot_product_attention(q, k, v, dropout_p=dropped)
+    return attended.transpose(1, 2).flatten(2)
 
 
 def add_positions(x: Tensor, hop: int = 1) -> Tensor:

@@ -44,4 +44,4 @@ class UTime(Pyramid):
 
 
 def _activated(conv: Conv) -> list[nn.Module]:
-    return [conv, BatchNorm(conv.out_channels), nn.ReLU(inplace=True)]
+    return [conv, BatchNorm(conv.out_channels), nn.ReLU()]

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from torch import nn
 
+from ssl_sleep.encoders.cpu_kernels import PReLU
 from ssl_sleep.encoders.layers import BatchNorm, Conv
 from ssl_sleep.encoders.pyramid import Pyramid
 from ssl_sleep.encoders.scaling import Kind
@@ -30,7 +31,7 @@ class XSleepNet(Pyramid):
         scaling: Kind = "microvolts",
     ) -> None:
         blocks: list[nn.Module] = [
-            nn.Sequential(Conv(before, width, kernel, stride, kernel // 2), BatchNorm(width), nn.PReLU())
+            nn.Sequential(Conv(before, width, kernel, stride, kernel // 2), BatchNorm(width), PReLU())
             for before, width in pairwise((n_chans, *widths))
         ]
         super().__init__(n_chans, widths, blocks, scaling)

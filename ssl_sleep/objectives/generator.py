@@ -37,15 +37,15 @@ class Generator(nn.Module):
         self.expand = nn.Sequential(
             nn.Linear(NOISE_DIM + N_STAGES, hidden),
             nn.BatchNorm1d(hidden),
-            nn.ReLU(inplace=True),
+            nn.ReLU(),
             nn.Linear(hidden, STEPS * coarse),
             nn.BatchNorm1d(STEPS * coarse),
-            nn.ReLU(inplace=True),
+            nn.ReLU(),
         )
         self.stretch = nn.Sequential(
             ConvTranspose(coarse, fine, 8, padding=1),
             BatchNorm(fine),
-            nn.ReLU(inplace=True),
+            nn.ReLU(),
             ConvTranspose(fine, n_chans, 50, stride=6, padding=1),
         )
         initialize_normal(self, norm_scale)
