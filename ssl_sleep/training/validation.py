@@ -6,7 +6,6 @@ import torch
 from torch import Tensor, nn
 
 from ssl_sleep.epochs import N_STAGES
-from ssl_sleep.stagers.base import Stager
 from ssl_sleep.training.batches import NightBatches
 from ssl_sleep.training.devices import seed_generators
 from ssl_sleep.training.trainer import Trainer
@@ -19,7 +18,7 @@ class Validation:
         self,
         trainer: Trainer,
         batches: NightBatches,
-        stager: Stager | None,
+        stager: nn.Module | None,
         batch_size: int,
         limit: int | None,
     ) -> None:

@@ -20,6 +20,7 @@ from ssl_sleep.training.loop import fit_locally
 PASSES = 10
 BATCH_SIZE = 64
 MIN_STEPS = 200  # ten passes over a few dozen labels would be ten steps
+STATISTICS_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -72,4 +73,13 @@ def fit_head(
         return Batch(x[rows], y[rows])
 
     fit_locally(HeadLoss(predictor), batches, max(PASSES * per_pass, MIN_STEPS), seed)
-    return Head(predictor.cpu())
+    return Head(_with_final_statistics(predictor.cpu(), x))
+
+
+@torch.no_grad()
+def _with_final_statistics(predictor: LatentPredictor, x: Tensor) -> LatentPredictor:
+    """Batch norm's running averages trail the weights, far enough to matter where embeddings vary little."""
+    linear, norm = predictor.hidden[:2]
+    variance, mean = torch.var_mean(linear(x[:: 1 + len(x) // STATISTICS_ROWS]), dim=0)
+    norm.running_mean, norm.running_var = mean, variance
+    return predictor
