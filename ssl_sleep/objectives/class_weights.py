@@ -32,10 +32,12 @@ def stage_weights(weighting: Weighting, counts: Tensor) -> Tensor:
     inverse = counts.sum() / counts.clamp_min(1)
     distinctness = torch.tensor(ATTNSLEEP_DISTINCTNESS)
     weights = {
-        "sqrt": inverse.sqrt() * counts.sum() / (counts * inverse.sqrt()).sum().clamp_min(1),
+        "sqrt": inverse.sqrt(),
         "inverse": inverse,
         "balanced": inverse / N_STAGES,
         "log": inverse.log(),
         "attnsleep": distinctness * (distinctness * inverse).log().clamp_min(1),
     }[weighting]
+    if weighting in ("sqrt", "attnsleep"):  # defined as a weighted mean, so the average epoch weighs one
+        weights = weights * counts.sum() / (counts * weights).sum()
     return torch.where(counts > 0, weights, 0.0)

@@ -230,7 +230,7 @@ def test_ts_tcc():
         ("log", [1.087, 2.206, 1.039, 2.708, 2.024]),
         ("inverse", [2.964, 9.083, 2.828, 14.992, 7.566]),
         ("balanced", [0.593, 1.817, 0.566, 2.998, 1.513]),
-        ("attnsleep", [0.3, 0.4 * math.log(0.4 * 9.083), 0.3, 0.2 * math.log(0.2 * 14.992), 0.3]),
+        ("attnsleep", [weight / 0.31842 for weight in (0.3, 0.51604, 0.3, 0.21961, 0.3)]),
     ],
 )
 def test_class_weights(weighting, expected):
