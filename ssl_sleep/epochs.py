@@ -18,10 +18,11 @@ FLAT_MICROVOLTS = 0.2
 def live_channels(signals: np.ndarray) -> np.ndarray:
     """Mark, for (epochs, channels, times) in µV, where a channel is finite and mostly not flat.
 
-    Each third of the epoch is judged alone and two must move, so that the ringing of a live
-    neighbour cannot make a dead epoch pass.
+    Each third of the epoch is judged alone and two must move. Its first and last second are left out, so
+    that the ringing of live neighbours cannot make a dead epoch pass.
     """
-    thirds = np.array_split(signals, 3, axis=-1)
+    edge = signals.shape[-1] // EPOCH_SECONDS
+    thirds = np.array_split(signals[..., edge : signals.shape[-1] - edge], 3, axis=-1)
     with np.errstate(invalid="ignore"):
         spans = np.stack([np.ptp(third, axis=-1) for third in thirds])
-    return np.isfinite(spans).all(axis=0) & ((spans > FLAT_MICROVOLTS).sum(axis=0) >= 2)
+    return np.isfinite(signals).all(axis=-1) & ((spans > FLAT_MICROVOLTS).sum(axis=0) >= 2)
