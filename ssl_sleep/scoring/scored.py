@@ -1,0 +1,37 @@
+"""A night with the probabilities that a stager gave it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssl_sleep.data.night import Night
+from ssl_sleep.epochs import UNSCORED
+
+
+@dataclass(frozen=True)
+class ScoredNight:
+    night: Night
+    probabilities: np.ndarray
+    """(epochs, 5). They mean nothing where the night is not usable."""
+    simulated_labels: bool = False
+    """Whether the stager was fitted on simulated labels."""
+
+    @property
+    def name(self) -> str:
+        """The night's name, without what a file name may hold and text may not."""
+        return "".join(letter if letter.isprintable() else "?" for letter in self.night.name)
+
+    @property
+    def stages(self) -> np.ndarray:
+        return np.where(self.night.usable, self.probabilities.argmax(axis=1), UNSCORED)
+
+    @property
+    def edges(self) -> np.ndarray:
+        """(epochs + 1,) seconds from the start of the file to each epoch, and to the end of the last."""
+        return self.night.onset + self.night.epoch_seconds * np.arange(len(self.night) + 1.0)
+
+    @property
+    def caveats(self) -> list[str]:
+        """What was simulated, which every output repeats."""
+        facts = {"simulated recording": self.night.simulated, "simulated labels": self.simulated_labels}
+        return [fact for fact, holds in facts.items() if holds]
