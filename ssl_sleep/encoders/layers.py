@@ -106,6 +106,8 @@ def conv_bn_relu(
 
 def as_image(x: Tensor) -> Tensor:
     """(batch, channels, times) as a channels-last (batch, channels, 1, times); free if it is one already."""
+    if torch.compiler.is_exporting():  # a runtime chooses its own layout, and would carry out the transposes
+        return x.unsqueeze(2)
     return x.transpose(1, 2).contiguous().unsqueeze(1).permute(0, 3, 1, 2)
 
 
