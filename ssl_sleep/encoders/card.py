@@ -27,19 +27,25 @@ It turns a 30 s epoch into {dimensions} numbers. For research, not diagnosis.
 ```python
 import ssl_sleep
 
-encoder = ssl_sleep.load_encoder(FOLDER_OR_NAME)
-embeddings = encoder(encoder.normalize(night.signals))
+encoder = ssl_sleep.load_encoder("{source}")
+for night in ssl_sleep.open_data("path/to/recordings"):
+    embeddings = encoder(encoder.normalize(night.signals))
 ```
 """
 
 
-def model_card(encoder: Encoder) -> str:
+def model_card(encoder: Encoder, source: str = "path/to/this/folder") -> str:
     facts = encoder.provenance
     channels = ", ".join(f"{name} ({role.upper()})" for name, role in facts.channels) or "EEG"
     trained = f"{' then '.join(facts.objectives)}, {facts.steps:,} steps of {facts.batch_size}"
-    people = f"{facts.n_people} simulated people; no real recording" if facts.simulated else f"{facts.n_people} people"
+    people = (
+        f"{facts.n_people} simulated people; no real recording"
+        if facts.simulated
+        else f"{facts.n_people} people"
+    )
     card = TEMPLATE.format(
         name=encoder.name,
+        source=source,
         dimensions=encoder.embedding_dim,
         n_chans=encoder.n_chans,
         n_times=N_TIMES,

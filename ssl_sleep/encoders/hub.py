@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from ssl_sleep.encoders.base import Encoder
+from ssl_sleep.encoders.card import model_card
 from ssl_sleep.errors import InputError
 
 FILES = ["config.json", "model.safetensors", "predictor.safetensors", "README.md"]
@@ -37,11 +38,13 @@ def push_encoder(encoder: Encoder, hub_id: str, *, private: bool = True) -> None
     if not is_hub_id(hub_id) or "@" in hub_id:
         raise InputError(f"{hub_id!r} is not a Hub id. Write it as owner/name.")
     with tempfile.TemporaryDirectory() as scratch:
-        save_encoder(encoder, Path(scratch) / "encoder")
+        folder = Path(scratch) / "encoder"
+        save_encoder(encoder, folder)
+        (folder / "README.md").write_text(model_card(encoder, hub_id), encoding="utf-8")
         try:
             api = HfApi()
             api.create_repo(hub_id, private=private, exist_ok=True)
-            api.upload_folder(repo_id=hub_id, folder_path=Path(scratch) / "encoder")
+            api.upload_folder(repo_id=hub_id, folder_path=folder, delete_patterns=FILES)
         except Exception as error:
             raise InputError(
                 f"The Hugging Face Hub did not take {hub_id} ({type(error).__name__}). "

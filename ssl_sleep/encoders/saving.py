@@ -64,10 +64,17 @@ def load_encoder(source: str | os.PathLike[str]) -> Encoder:
                 f"{folder} holds an encoder named {config['name']!r}, which is not built in. "
                 "Import the code that registers it before loading."
             )
+        if config["sfreq"] != SFREQ:
+            raise InputError(
+                f"{path} is for {config['sfreq']} Hz; this ssl_sleep works at {SFREQ}. Upgrade it."
+            )
         encoder = create_encoder(config["name"], config["n_chans"], **config["options"])
-        encoder.scaling = Scaling(**config["scaling"])
+        is_own = config["scaling"]["kind"] == encoder.scaling.kind  # which may be of its own class
+        encoder.scaling = (type(encoder.scaling) if is_own else Scaling)(**config["scaling"])
         encoder.provenance = Provenance(**config["provenance"])
         encoder.provenance.channels = [(name, role) for name, role in encoder.provenance.channels]
+        if len(encoder.roles) != encoder.n_chans:
+            raise ValueError(f"it names {len(encoder.roles)} of {encoder.n_chans} channels")
         if config["has_predictor"]:
             encoder.predictor_weights = read_tensors(folder / "predictor.safetensors")[0]
     weights = folder / "model.safetensors"
@@ -97,7 +104,9 @@ def load_strictly(model: nn.Module, weights: dict[str, Tensor], origin: Path) ->
     faults = {
         "lacks": sorted(expected.keys() - weights.keys()),
         "has unknown": sorted(weights.keys() - expected.keys()),
-        "has misshapen": [key for key in expected if key in weights and weights[key].shape != expected[key].shape],
+        "has misshapen": [
+            key for key in expected if key in weights and weights[key].shape != expected[key].shape
+        ],
     }
     for fault, names in faults.items():
         if names:
