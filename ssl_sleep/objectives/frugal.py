@@ -1,0 +1,94 @@
+"""The house objective: from one distorted epoch, predict what the minutes around it look like."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from ssl_sleep.encoders import Encoder, frugal
+from ssl_sleep.encoders.frugal_spectra import EDGES, N_DESCRIPTORS, Spectra, describe
+from ssl_sleep.epochs import N_TIMES, SFREQ
+from ssl_sleep.errors import InputError
+from ssl_sleep.objectives.base import Batch, BatchSpec, Objective, Optim
+from ssl_sleep.objectives.losses import full_precision
+
+DEFAULT = Optim("adamw", 4e-3, weight_decay=0.05, warmup=0.05, cosine=True)
+N_CURVES = 6
+
+
+class Frugal(Objective):
+    """The target is the mean of the undistorted descriptors of every channel over a run of epochs.
+
+    What an epoch shares with its neighbours is mostly the state of sleep, so that is what pays to encode.
+
+    Args:
+        length: The epochs in a run. With 1, an epoch predicts only itself.
+        tilt: The deviation, in ln power, of a random smooth filter.
+        contrast: The deviation of the factor by which departures from the night's quiet spectrum grow.
+        drop: The chance that a channel other than the first is set to zero.
+    """
+
+    curves: Tensor
+    to_bins: Tensor
+
+    def __init__(
+        self,
+        encoder: Encoder,
+        length: int = 5,
+        tilt: float = 0.4,
+        contrast: float = 0.25,
+        drop: float = 0.5,
+        optim: Optim = DEFAULT,
+    ) -> None:
+        super().__init__()
+        if length < 1:
+            raise InputError(f"A run's length is at least one epoch; got {length}.")
+        if not (tilt >= 0 and contrast >= 0 and 0 <= drop <= 1):
+            raise InputError(
+                f"tilt and contrast are at least 0, and drop is from 0 to 1; got {tilt}, {contrast}, {drop}."
+            )
+        self.encoder, self.optim, self.batch = encoder, optim, BatchSpec("runs", length)
+        self.tilt, self.contrast, self.drop = tilt, contrast, drop
+        self.spectra = Spectra()
+        # Shown an encoder's fixed descriptors, the head would leave the network only their residue to learn.
+        learned = encoder.dim if isinstance(encoder, frugal.Frugal) else encoder.embedding_dim
+        self.head = nn.Linear(learned, encoder.n_chans * N_DESCRIPTORS)
+        edges = torch.tensor(EDGES)
+        centres = (edges[:-1] + edges[1:] - 0.5) / 2
+        self.register_buffer("curves", _cosines(centres.log()), persistent=False)
+        bins = torch.arange(N_TIMES // 2 + 1) * (SFREQ / N_TIMES)
+        self.register_buffer("to_bins", _interpolation(centres, bins), persistent=False)
+
+    def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
+        x = batch.x.flatten(0, 1)
+        with torch.no_grad(), full_precision(x):
+            levels = self.spectra(x)
+            descriptors = describe(self.spectra.broad(levels)).unflatten(0, batch.x.shape[:2])
+            # A channel that was not recorded has nothing to predict.
+            recorded = levels.flatten(2).any(dim=2).view(*batch.x.shape[:3], 1)
+            target = descriptors.sum(dim=1, keepdim=True) / recorded.sum(dim=1, keepdim=True).clamp_min(1)
+            distorted = self.distort(x, levels.mean(dim=2))
+        predicted = (
+            self.head(self.encoder(distorted)[:, : self.head.in_features]).float().view_as(descriptors)
+        )
+        errors = F.smooth_l1_loss(predicted, target.expand_as(predicted), reduction="none")
+        return {"surroundings": (errors * recorded).mean()}
+
+    def distort(self, x: Tensor, levels: Tensor) -> Tensor:
+        """Epochs as another person and montage might give them, given their mean band ``levels``."""
+        tilt, contrast = torch.randn(2, *x.shape[:2], N_CURVES, device=x.device) @ self.curves
+        gain = ((self.tilt * tilt + self.contrast * contrast * levels) / 2).exp()
+        gain[:, 1:] *= torch.rand_like(gain[:, 1:, :1]) >= self.drop
+        return torch.fft.irfft(torch.fft.rfft(x) * (gain @ self.to_bins), N_TIMES)
+
+
+def _cosines(positions: Tensor) -> Tensor:
+    """(`N_CURVES`, positions): a constant, then ever faster and smaller waves."""
+    order = torch.arange(N_CURVES)[:, None]
+    shares = (positions - positions[0]) / (positions[-1] - positions[0])
+    return torch.cos(torch.pi * order * shares) / order.clamp_min(1)
+
+
+def _interpolation(known: Tensor, wanted: Tensor) -> Tensor:
+    """(known, wanted): linear between the known positions, level beyond them."""
+    passed = ((wanted - known[:-1, None]) / known.diff()[:, None]).clamp(0, 1)
+    return F.pad(passed, (0, 0, 1, 0), value=1) - F.pad(passed, (0, 0, 0, 1))
