@@ -1,6 +1,8 @@
-"""From a lead at any rate to 30 s windows at 100 Hz. It is resampled whole, so epochs have no seams."""
+"""From a lead to 30 s windows at 100 Hz. Resampling sees past their ends, so they have no seams."""
 
 from fractions import Fraction
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,7 +12,6 @@ from ssl_sleep.epochs import EPOCH_SECONDS, N_TIMES, SFREQ
 
 FILTER_WIDTH = 64  # torchaudio's default of 6 lets 55 Hz alias to 45 Hz at a fifth of its size
 SLACK_SECONDS = 0.05  # rounded onsets and rates may put an epoch this far past the end
-BLOCK_SAMPLES = 2**16
 
 
 def cut(recording: Recording, lead: Lead, onsets: np.ndarray, epoch_seconds: float) -> np.ndarray:
@@ -43,24 +44,20 @@ def resample(samples: np.ndarray, ratio: Fraction) -> np.ndarray:
     if ratio == 1:
         return samples
     import torch
+
+    resampler = _resampler(ratio)
+    steps = -(-resampler.width // ratio.denominator)
+    # The filter's gain differs slightly by phase, which would turn an amplifier's offset into ripple.
+    offset = np.median(np.nan_to_num(samples[:: max(1, len(samples) // 256)], posinf=0, neginf=0))
+    padded = torch.from_numpy(np.pad(samples - offset, steps * ratio.denominator, "edge"))
+    return resampler(padded).numpy()[steps * ratio.numerator :][: int(len(samples) * ratio)] + offset
+
+
+@lru_cache(maxsize=8)
+def _resampler(ratio: Fraction) -> Any:
     from torchaudio.transforms import Resample
 
-    up, down = ratio.numerator, ratio.denominator
-    resampler = Resample(down, up, lowpass_filter_width=FILTER_WIDTH)
-    overlap = -(-resampler.width // down)
-    body = max(1, BLOCK_SAMPLES // down)
-    # The filter's gain differs slightly by phase, which would turn an amplifier's offset into ripple.
-    offset = np.median(np.nan_to_num(samples[:: max(1, len(samples) // 1000)], posinf=0, neginf=0))
-    padded = np.pad(
-        samples - offset, (overlap * down, overlap * down + -len(samples) % (body * down)), "edge"
-    )
-    blocks = [
-        resampler(torch.from_numpy(padded[at : at + (body + 2 * overlap) * down]))[
-            overlap * up : -overlap * up
-        ]
-        for at in range(0, len(samples), body * down)
-    ]
-    return torch.cat(blocks).numpy()[: int(len(samples) * ratio)] + offset
+    return Resample(ratio.denominator, ratio.numerator, lowpass_filter_width=FILTER_WIDTH)
 
 
 def _windows(samples: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -64,7 +64,7 @@ def find_nights(source: Path, options: ReadOptions) -> list[Entry]:
     entries = [
         entry for entry in nights_among(source.parent, files, recordings, options) if entry.path == source
     ]
-    return entries or nights_among(source.parent, [], [source], options, use_manifest=False)
+    return entries or nights_among(source.parent, files, [source], options, use_manifest=False)
 
 
 def nights_among(
@@ -105,5 +105,10 @@ def _named_apart(entries: list[Entry], folder: Path) -> list[Entry]:
 def _nothing_found(source: Path, files: list[Path]) -> str:
     if archives := [path for path in files if path.suffix.lower() in (".zip", ".rar", ".7z", ".gz", ".tar")]:
         return f"{source} holds no recordings, only archives such as {archives[0].name}. Unpack them first."
+    if arrays := [path for path in files if path.suffix == ".npz"]:
+        return (
+            f"{arrays[0]} is not read: embeddings need the keys `embeddings` and `stages`, and must lie in "
+            f"{source} itself; signals need `x`, `y` and `fs`."
+        )
     held = f"only files such as {files[0].name}" if files else "nor any other file"
     return f"{source} holds no recordings, {held}. Give a folder with EDF, BDF or other signal files."

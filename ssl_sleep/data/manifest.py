@@ -1,6 +1,7 @@
 """A CSV file that names the recordings, and their people, hypnograms or channels."""
 
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -68,7 +69,7 @@ def read_listings(path: Path, folder: Path, present: list[Path]) -> dict[Path, L
         if "subject" in names and not cells["subject"]:
             raise InputError(f"{path}, line {row.line}: {file.name} has no subject. Say whose night it is.")
         listing = Listing(
-            spellings.setdefault(cells["subject"].casefold(), cells["subject"]),
+            spellings.setdefault(unicodedata.normalize("NFC", cells["subject"]).casefold(), cells["subject"]),
             cells["site"],
             tuple(locate(name, row.line) for name in _several(cells["hypnogram"])),
             _several(cells["eeg"]),

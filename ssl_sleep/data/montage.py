@@ -20,6 +20,7 @@ from ssl_sleep.data.limits import RATES
 from ssl_sleep.data.night import Channel
 from ssl_sleep.data.signals.base import Lead, Recording
 from ssl_sleep.data.units import microvolts_per
+from ssl_sleep.epochs import N_TIMES
 from ssl_sleep.errors import InputError, notice
 
 
@@ -77,8 +78,9 @@ def choose(
 
 def check_amplitude(recording: Recording, channel: Channel, epochs: np.ndarray) -> None:
     """Refuse values that no head gives, which mean that the unit is wrong."""
-    spreads = epochs[:: max(1, len(epochs) // 64)].std(axis=-1, dtype=np.float64)
-    moving = spreads[spreads > 1e-9]
+    middles = epochs[:: max(1, len(epochs) // 64), N_TIMES // 4 : -N_TIMES // 4]
+    spreads = middles.std(axis=-1, dtype=np.float64)
+    moving = spreads[spreads > 1e-5 * np.abs(middles).max()]  # more than the rounding of a constant
     if len(moving) > len(spreads) / 2 and not 0.1 < (typical := np.median(moving)) < 3000:
         problem = f"{recording.path}: {channel.name} varies by {typical:.2g} µV, which no head gives"
         if channel.role == "eeg":

@@ -61,9 +61,9 @@ def fill_store(
     held = {} if mirror else _held_nights(out, options)
     report, nights, keys = PrepareReport(), [], [_key(entry, options) for entry in entries]
 
-    def work(entry: Entry, key: str) -> tuple[Night, bool] | InputError:
+    def work(entry: Entry, key: str) -> bool | InputError:
         try:
-            return _night(entry, key, out, options, held.get(entry.name))
+            return _update(entry, key, out, options, held.get(entry.name))
         except InputError as error:
             return type(error)(str(error))  # without its traceback, which holds the night's arrays
 
@@ -80,8 +80,8 @@ def fill_store(
                     report.failed[str(entry.path)] = str(outcome)
                     report.lacking_channel += [str(entry.path)] * isinstance(outcome, MissingChannel)
                 else:
-                    nights.append(outcome[0])
-                    (report.prepared if outcome[1] else report.unchanged).append(entry.name)
+                    nights.append(load_night(out, key)[0])
+                    (report.prepared if outcome else report.unchanged).append(entry.name)
                     listed[entry.name] = {"key": key, "source": _source(entry)}
                 update(done)
         listed = _without_renamed(out, listed, nights)
@@ -99,12 +99,10 @@ def fill_store(
     return report, nights
 
 
-def _night(
-    entry: Entry, key: str, out: Path, options: ReadOptions, earlier: dict[str, str] | None
-) -> tuple[Night, bool]:
-    """The night as stored, and whether it had to be read."""
-    if night := _stored(out, key):
-        return night, False
+def _update(entry: Entry, key: str, out: Path, options: ReadOptions, earlier: dict[str, str] | None) -> bool:
+    """Store a night unless it is there already, and say whether it had to be read."""
+    if _stored(out, key):
+        return False
     night = read_night(entry, options)
     other = _stored(out, earlier["key"]) if earlier and earlier["source"] != _source(entry) else None
     if other and (other.person, other.fingerprint) != (night.person, night.fingerprint):
@@ -112,7 +110,7 @@ def _night(
             f"{entry.path} is named like another recording in {out}. Rename it, or give another --out."
         )
     write_night(out, key, night, options.trim or entry.reader.trim)
-    return replace(night, values=(out / "nights" / f"{key}.npy").absolute()), True
+    return True
 
 
 def _stored(out: Path, key: str) -> Night | None:

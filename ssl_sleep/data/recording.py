@@ -19,10 +19,11 @@ from ssl_sleep.data.night import Channel, Night, digest
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.signals.base import Recording
 from ssl_sleep.data.trimming import kept_epochs
-from ssl_sleep.epochs import EPOCH_SECONDS, N_TIMES, UNSCORED, live_channels
+from ssl_sleep.epochs import EPOCH_SECONDS, N_TIMES, SFREQ, UNSCORED, live_channels
 from ssl_sleep.errors import InputError, notice
 
 SIMULATION_MARKER = "SIMULATED.json"
+BLOCK_SAMPLES = 2**18  # read at a time, so that only the finished night takes memory
 
 
 def read_recording(path: str | Path, options: ReadOptions | None = None) -> Night:
@@ -130,11 +131,16 @@ def _signals(
         *choose(recording, "eog", entry.eog or options.eog, cohort.eog, cohort.aliases, options.unit),
     ]
     signals = np.empty((len(onsets), len(choices), N_TIMES), np.float32)
-    for index, (channel, terms) in enumerate(choices):
-        (lead, gain), *subtracted = terms
-        np.multiply(cut(recording, lead, onsets, epoch_seconds), gain, out=signals[:, index])
-        for lead, gain in subtracted:
-            signals[:, index] += gain * cut(recording, lead, onsets, epoch_seconds)
-        signals[~np.isfinite(signals[:, index]).all(axis=-1), index] = 0
-        check_amplitude(recording, channel, signals[:, index])
-    return tuple(choice.channel for choice in choices), signals, live_channels(signals[:, :1])[:, 0]
+    usable = np.empty(len(onsets), bool)
+    step = max(1, int(BLOCK_SAMPLES / EPOCH_SECONDS / max(SFREQ, *(c.terms[0][0].rate for c in choices))))
+    for at in range(0, len(onsets), step):
+        block, times = signals[at : at + step], onsets[at : at + step]
+        for index, (_, ((lead, gain), *subtracted)) in enumerate(choices):
+            np.multiply(cut(recording, lead, times, epoch_seconds), gain, out=block[:, index])
+            for lead, gain in subtracted:
+                block[:, index] += gain * cut(recording, lead, times, epoch_seconds)
+        block[~np.isfinite(block.sum(axis=-1))] = 0
+        usable[at : at + step] = live_channels(block[:, :1])[:, 0]
+    for index, choice in enumerate(choices):
+        check_amplitude(recording, choice.channel, signals[:, index])
+    return tuple(choice.channel for choice in choices), signals, usable

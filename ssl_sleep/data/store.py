@@ -100,10 +100,10 @@ def read_store(store: Path, options: ReadOptions) -> list[Night]:
         cause = "no night could be read" if manifest["finished"] else "its preparation has not finished"
         raise InputError(f"{store} is empty: {cause}. Run the same prepare command again.")
     if not manifest["finished"]:
-        notice(f"The last preparation of {store} has not finished. Its nights from before that are used.")
+        notice(f"The last preparation of {store} has not finished. Its earlier nights are used.")
     loaded = [load_night(store, entry["key"]) for entry in manifest["nights"].values()]
     for name, value in options.given().items():
-        if manifest["options"].get(name) != value and not all(
+        if ({"scorer": 1, "drop_last": 0} | manifest["options"]).get(name) != value and not all(
             _agrees(*night, name, value) for night in loaded
         ):
             raise InputError(
@@ -114,7 +114,7 @@ def read_store(store: Path, options: ReadOptions) -> list[Night]:
 
 
 def with_copies_resolved(nights: Sequence[Night]) -> list[Night]:
-    """Make a copied night one person with its original, and keep mere stand-in signals from joining people."""
+    """Make a copied night one person with its original; keep stand-in signals from joining people."""
     groups = defaultdict(list)
     for night in nights:
         if night.fingerprint:

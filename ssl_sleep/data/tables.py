@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import threading
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_WARNINGS_LOCK = threading.Lock()  # their filters are shared by all threads
 # Between spaces, these stay whole: quoted text, a date with its time, and names such as "Sleep stage 2".
 _WORD = re.compile(
     r'"[^"]*"|(?:\d+[-/.]\d+[-/.]\d+ )?\d+:\d\d:[\d.,]+(?: [ap]m\b)?|movement time|not scored'
@@ -37,10 +40,8 @@ def read_text(path: Path) -> str:
     even, odd = (data[start:400:2].count(0) for start in (0, 1))
     if encoding == "utf-8" and max(even, odd) > len(data[:400]) / 4:
         encoding = "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+    # A byte that is not UTF-8 is taken for Windows' Western code page, as files may mix the two.
+    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace").translate(_WESTERN)
     text = re.sub("[\ufeff\u200b\x1a]", "", text).replace("\xa0", " ").rstrip("\0")
     if "\0" in text and "\x14" not in text:
         raise InputError(f"{path} is not a text file, or is damaged. Export it again as text or CSV.")
@@ -51,7 +52,7 @@ def read_rows(path: Path) -> list[Row]:
     """The rows that hold something, with their cells trimmed."""
     rows = _sheet_cells(path) if path.suffix.lower() == ".xlsx" else _text_cells(read_text(path))
     trimmed = (Row(line, [_trimmed(cell) for cell in cells]) for line, cells in enumerate(rows, 1))
-    return [row for row in trimmed if any(row.cells)]
+    return [row for row in trimmed if any(row.cells) and not row.cells[0].startswith("```")]
 
 
 def read_records(path: Path) -> list[dict[str, str]]:
@@ -87,7 +88,7 @@ def _sheet_cells(path: Path) -> list[list[str]]:
     """Of the first sheet that is not just a cover or notes."""
     import openpyxl
 
-    with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+    with _WARNINGS_LOCK, warnings.catch_warnings(action="ignore"), path.open("rb") as file:
         sheets = []
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()

@@ -13,6 +13,7 @@ from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.options import ReadOptions, Trim
 from ssl_sleep.data.signals import EDF_SUFFIXES, open_recording
 from ssl_sleep.data.signals.base import Recording
+from ssl_sleep.errors import InputError, notice
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,14 @@ class Cohort:
         """Each scorer's stages: from the hypnograms, else from the recording's own annotations."""
         options = replace(options, stage_codes=options.stage_codes or self.stage_codes)
         if entry.hypnograms:
-            return [self.read_hypnogram(path, options) for path in entry.hypnograms]
+            scorings = [self.read_hypnogram(entry.hypnograms[0], options)]
+            try:
+                scorings += [self.read_hypnogram(path, options) for path in entry.hypnograms[1:2]]
+            except InputError as error:
+                if options.scorer == 2:
+                    raise
+                notice(f"The second scorer is left out: {error}")
+            return scorings
         scoring = from_events(entry.path, recording.annotations(), options)
         return [scoring] if scoring else []
 

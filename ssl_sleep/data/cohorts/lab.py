@@ -13,7 +13,7 @@ from ssl_sleep.errors import notice
 _SIGNAL_WORDS = r"psg|eeg|raw|signals?|recording"
 _SCORING_WORDS = (
     r"hyp(?:no(?:gram(?:me?)?)?)?|(?:sleep)?(?:stag(?:es?|ing)|scor(?:es?|ed|ing)|profile)|sleep|labels?"
-    r"|annot(?:ations?)?|events?|nsrr|profusion|export|manual|\d+s|edf|bdf|rec"
+    r"|annot(?:ations?)?|events?|nsrr|profusion|export|manual|30s|edf|bdf|rec"
 )
 _SCORER = r"(?:scorer|expert|rater)[\W_]*([12])$"
 
@@ -26,15 +26,13 @@ class Lab(Cohort):
 
     def entries(self, recordings: list[Path], others: list[Path], options: ReadOptions) -> list[Entry]:
         candidates = [path for path in others if path.suffix.lower() in READERS.keys() - {".mat"}]
-        hypnograms, owners, neighbours = defaultdict(list), defaultdict(list), defaultdict(list)
+        index: dict[tuple[object, ...], list[Path]] = defaultdict(list)
+        hypnograms = defaultdict(list)
         for path in recordings:
-            owners[_night(path)].append(path)
-            neighbours[path.parent].append(path)
+            for key in _keys(path):
+                index[key].append(path)
         for path in candidates:
-            # A file called just "hypnogram" belongs to the only recording in its folder.
-            beside = neighbours[path.parent]
-            claimants = owners[_night(path)] or (beside if len(beside) == 1 and not _night(path) else [])
-            for owner in nearest(path, claimants):
+            for owner in _owners(path, index):
                 hypnograms[owner].append(path)
         paired = {path for found in hypnograms.values() for path in found}
         strays = [
@@ -44,7 +42,7 @@ class Lab(Cohort):
         ]
         if strays and not options.manifest and len(hypnograms) < len(recordings):
             notice(
-                f"{len(strays)} file(s) such as {strays[0]} are named after no recording, and are not read. "
+                f"{len(strays)} file(s) such as {strays[0]} fit no single recording by name, and are not read. "
                 "If they are hypnograms, name them like their recordings or list them in a --manifest."
             )
         return [self._entry(path, nearest(path, hypnograms.get(path, []))) for path in recordings]
@@ -65,6 +63,27 @@ class Lab(Cohort):
             notice(f"{path} has its hypnogram in several formats; {found[0].name} is read.")
             found = found[:1]
         return Entry(self, path, path.stem, self.name, None, tuple(found), problem=problem)
+
+
+def _keys(path: Path) -> list[tuple[object, ...]]:
+    """The ways to match a recording with a hypnogram, surest first."""
+    stem, night = path.stem.casefold(), _night(path)
+    beside = [("stem", stem, path.parent), ("night", night, path.parent)]
+    return [
+        *beside,
+        *([("night", night, path.parent.name), ("night", night)] if night else []),
+        (path.parent,),
+    ]
+
+
+def _owners(hypnogram: Path, index: dict[tuple[object, ...], list[Path]]) -> list[Path]:
+    *by_name, by_folder = _keys(hypnogram)
+    # A file called just "hypnogram" belongs to the only recording in its folder.
+    for key in by_name if _night(hypnogram) else [*by_name, by_folder]:
+        if found := nearest(hypnogram, index.get(key, [])):
+            is_one_night = len({(path.parent, path.stem) for path in found}) == 1
+            return found if is_one_night else []
+    return []
 
 
 def _night(path: Path) -> str:

@@ -52,12 +52,12 @@ class Npz(Cohort):
 
     def scorings(self, entry: Entry, recording: Recording, options: ReadOptions) -> list[Scoring]:
         seconds, labels = npz_epoch_seconds(entry.path), _labels(entry.path)
-        if labels is None:
+        if not labels.size:
             return []
         stages = checked_stages(entry.path, labels, round(recording.seconds / seconds))
         return [listed(entry.path, stages.tolist(), seconds)]
 
 
-def _labels(path: Path) -> np.ndarray | None:
+def _labels(path: Path) -> np.ndarray:
     with np.load(path, allow_pickle=False) as file:
-        return file.get("y")
+        return file.get("y", np.zeros(0))

@@ -32,7 +32,7 @@ def read_hypnogram(path: str | Path, **options: Any) -> np.ndarray:
     ``options`` are those of `ReadOptions`, such as ``stage_codes``, ``stage_column`` and ``epoch_seconds``.
     """
     scoring = read_scoring(Path(path).expanduser(), ReadOptions.from_keywords(**options))
-    return epochs_of(scoring, scoring.seconds)[1]
+    return epochs_of(scoring, scoring.seconds + 1)[1]  # an end may be rounded down to a whole second
 
 
 def read_scoring(path: Path, options: ReadOptions) -> Scoring:

@@ -23,7 +23,8 @@ _NAMES = {
     "end": f"(?:end|stop)(?:time)?{_UNIT}|heuredefin|fin|end(?:e|zeit)",
     "epoch": "(?:epoch|epoche|epoque|epoca|page)s?(?:no|nr|num|number|index|id)?|index",
     "event": "(?:event|annotation)s?(?:type|name)?|description|trialtype|evenement|ereignis|evento",
-    "stage": r"(?:\d+sec)?(?:epoch)?(?:\w{0,9}sleep|schlaf)?(?:stag(?:es?|ing)|stade|stadi(?:um|o)|fase)\w{0,12}"
+    "stage": r"(?:\d+sec)?(?:epoch)?(?:\w{0,9}sleep|schlaf)?"
+    r"(?:stag(?:es?|ing)|stade|stadi(?:um|o)|fase)\w{0,12}"
     r"|hypno\w{0,9}|(?:scor(?:e|er|ing)|expert|rater)\d?|labels?|state|sleep|y",
 }
 _AUTOMATIC = re.compile("ai$|auto|pred")
@@ -68,9 +69,11 @@ class Column:
 
 def split_table(rows: list[Row], coded: dict[str, int]) -> tuple[list[Row], list[Row], list[Column]]:
     """The rows above the data, the rows of data, and their columns."""
-    comments = [row for row in rows if row.cells[0][:1] in ("#", "*") and not any(map(_kind, row.cells))]
+    comments = [row for row in rows if _is_comment(row)]
     skipped = {row.line for row in comments}
     rows = [row for row in rows if row.line not in skipped]
+    if rows and any(plain(cell) in ("total", "sum") for cell in rows[-1].cells[:2]):
+        rows = rows[:-1]
     if len(rows) == 1 and len(rows[0].cells) > 5:
         rows = [Row(rows[0].line, [cell]) for cell in rows[0].cells if cell]
     if not rows:
@@ -153,6 +156,15 @@ def _kind(name: str) -> str | None:
     if len(word) > 40 or stage_of(name) is not None or name.endswith(":"):
         return None
     return next((kind for kind, pattern in _NAMES.items() if re.fullmatch(pattern, word)), None)
+
+
+def _is_comment(row: Row) -> bool:
+    if re.fullmatch(r"#[A-Z/0]+[!?]|#N/A|#NV", row.cells[0]):  # a spreadsheet's error, in place of a value
+        return False
+    is_header = any(map(_kind, row.cells)) and not any(map(_is_quantity, row.cells))
+    if row.cells[0].startswith("*"):
+        return stage_of(row.cells[0]) is None
+    return row.cells[0].startswith("#") and not is_header
 
 
 def _is_quantity(cell: str) -> bool:

@@ -47,7 +47,8 @@ def from_events(path: Path, events: Sequence[Annotation], options: ReadOptions) 
     """The scoring among ``events``, or None if they hold none."""
     coded, epoch = parse_coding(options.stage_codes), options.epoch_seconds or EPOCH_SECONDS
     lasting = is_multiple(np.array([event.duration for event in events]), epoch)
-    staged, others = [], []
+    staged: list[Annotation] = []
+    others: list[Annotation] = []
     for event, lasts in zip(events, lasting, strict=True):
         stage = coded.get(key_of(event.text), stage_of(event.text))
         if stage is None and claims_to_be_stage(event.text):
@@ -56,7 +57,7 @@ def from_events(path: Path, events: Sequence[Annotation], options: ReadOptions) 
         is_number = stage is None and lasts and code_of(event.text) is not None
         is_event = stage == UNSCORED and not lasts and event.duration > 0
         (staged if is_number or (stage is not None and not is_event) else others).append(event)
-    stages = np.array(decode(path, [event.text for event in staged], options.stage_codes), int)
+    stages = np.array(decode(path, [event.text for event in staged], options.stage_codes), np.int8)
     onsets, durations = (np.array([event[field] for event in staged]) for field in (0, 1))
     if not (stages != UNSCORED).any() and not any(claims_to_be_stage(event.text) for event in staged):
         return None

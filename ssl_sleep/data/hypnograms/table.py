@@ -35,7 +35,7 @@ def from_rows(path: Path, rows: list[Row], options: ReadOptions) -> Scoring:
     options = _with_declared(path, preamble, options)
     stages = stage_column(path, columns, options.stage_column)
     columns = [column for column in columns if column is not stages and any(column.cells)]
-    onset, duration, end, epoch = _time_columns(columns)
+    onset, duration, end, epoch = _time_columns(path, columns, any(line.startswith("*") for line in preamble))
     coded = parse_coding(options.stage_codes)
     is_stage = np.array(
         [stage_of(v) is not None or bool(code_of(v)) or key_of(v) in coded for v in stages.cells]
@@ -63,7 +63,7 @@ def from_rows(path: Path, rows: list[Row], options: ReadOptions) -> Scoring:
     return listed(path, values, options.epoch_seconds)
 
 
-def _time_columns(columns: list[Column]) -> list[Column | None]:
+def _time_columns(path: Path, columns: list[Column], is_visbrain: bool) -> list[Column | None]:
     """The columns of onsets, durations, ends and epoch numbers: by name, else by what they hold."""
     found: dict[str | None, Column] = {}
     for column in sorted(columns, key=lambda column: column.is_clock):  # seconds are surer than a clock
@@ -80,10 +80,15 @@ def _time_columns(columns: list[Column]) -> list[Column | None]:
                 found.setdefault("duration", column)
         elif np.nanmedian(np.diff(values)) == 1:
             found.setdefault("epoch", column)
-        elif not found.keys() & {"epoch", "duration", "end"} or (values[0] == 0 and not column.name):
-            # Without a header, a column after the stage that does not start at zero holds Visbrain's ends.
-            is_end = "onset" in found or (values[0] > 0 and not column.name and np.ptp(np.diff(values)) > 1)
-            found.setdefault("end" if is_end else "onset", column)
+        elif is_visbrain or "onset" in found:
+            found.setdefault("end", column)
+        elif values[0] == 0:
+            found["onset"] = column
+        elif not found.keys() & {"epoch", "duration", "end"} and not clocks:
+            raise InputError(
+                f"{path} has a column of rising numbers, which may be the starts or the ends of its stages. "
+                "Give it the header 'onset' or 'end'."
+            )
     if "onset" not in found:
         found |= dict(zip(("onset", "end"), clocks, strict=False))
     return [found.get(kind) for kind in ("onset", "duration", "end", "epoch")]

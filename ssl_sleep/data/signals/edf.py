@@ -19,7 +19,7 @@ from ssl_sleep.errors import InputError, notice
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _TAL = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\x00\n]*)")
-_BLOCK_BYTES = 2**22
+_BUFFER_BYTES = 2**18
 
 
 class _Signal(NamedTuple):
@@ -38,13 +38,16 @@ class _Records(NamedTuple):
     sample_bytes: int
 
     def read(self, first: int, last: int, columns: slice) -> np.ndarray:
-        """Some bytes of records ``first`` to ``last``. Only a block of the file is mapped at a time."""
+        """Some bytes of records ``first`` to ``last``, through a buffer that fits the processor's cache."""
         part = np.empty((last - first, columns.stop - columns.start), np.uint8)
-        step = max(1, _BLOCK_BYTES // self.size)
-        for at in range(first, last, step):
-            shape = min(step, last - at), self.size
-            block = np.memmap(self.path, np.uint8, "r", self.offset + at * self.size, shape)
-            part[at - first : at - first + step] = block[:, columns]
+        buffer = np.empty((max(1, min(len(part), _BUFFER_BYTES // self.size)), self.size), np.uint8)
+        with self.path.open("rb") as file:
+            file.seek(self.offset + first * self.size)
+            for at in range(0, len(part), len(buffer)):
+                block = buffer[: len(part) - at]
+                if file.readinto(block.data) < block.size:
+                    raise InputError(f"{self.path} changed while it was being read. Run again.")
+                part[at : at + len(block)] = block[:, columns]
         return part
 
 

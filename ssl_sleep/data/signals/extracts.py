@@ -74,7 +74,9 @@ def _joined(
 ) -> Recording:
     def lead(label: str, epochs: np.ndarray) -> Lead:
         def read(start: int, stop: int) -> np.ndarray:
-            return epochs.ravel()[start:stop].astype(np.float32)
+            first, skipped = divmod(start, epochs.shape[1])
+            rows = epochs[first : -(-stop // epochs.shape[1])]
+            return rows.ravel()[skipped : skipped + stop - start].astype(np.float32)
 
         return Lead(label, epochs.shape[1] / seconds, "uV", read, role)
 

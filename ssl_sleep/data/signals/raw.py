@@ -1,5 +1,6 @@
 """MNE's recordings: `Raw` objects, and the file formats that only MNE opens."""
 
+import threading
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
@@ -11,12 +12,15 @@ from ssl_sleep.data.limits import check_channel_count
 from ssl_sleep.data.signals.base import Annotation, Lead, Recording, digest_of
 from ssl_sleep.errors import InputError
 
+_MNE_LOCK = threading.Lock()  # its log level and lazy imports are shared by all threads
+
 
 def open_with_mne(path: Path) -> Recording:
     import mne
 
     try:
-        return from_raw(mne.io.read_raw(path, verbose="error"), path)
+        with _MNE_LOCK:
+            return from_raw(mne.io.read_raw(path, verbose="error"), path)
     except (ImportError, FileNotFoundError) as error:
         raise InputError(
             f"{path} cannot be opened: {error}. Add what is missing, or export as EDF."
@@ -29,7 +33,8 @@ def from_raw(raw: Any, path: Path) -> Recording:
     rate, date = raw.info["sfreq"], raw.info["meas_date"]
 
     def read(index: int, start: int, stop: int) -> np.ndarray:
-        return raw.get_data([index], start, stop, verbose="error")[0].astype(np.float32)
+        with _MNE_LOCK:
+            return raw.get_data([index], start, stop, verbose="error")[0].astype(np.float32)
 
     def annotations() -> list[Annotation]:
         notes = zip(raw.annotations.onset, raw.annotations.duration, raw.annotations.description, strict=True)
