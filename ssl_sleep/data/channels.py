@@ -58,6 +58,8 @@ def find_channel(wanted: str, labels: Sequence[str]) -> Derivation | None:
         return None
     if "".join(goal) in joined:
         return Derivation(joined.index("".join(goal)))
+    if unprefixed := [i for i, words in enumerate(offered) if words in (("eeg", *goal), ("eog", *goal))]:
+        return Derivation(unprefixed[0])
     if len(goal) == 1 and re.fullmatch(_ELECTRODE, goal[0]):
         referenced = [index for index, words in enumerate(offered) if words[:1] == goal]
         return Derivation(referenced[0]) if len(referenced) == 1 else None

@@ -16,7 +16,7 @@ from ssl_sleep.data.finding import find_nights, is_recording, list_files, nights
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.prepare import fill_store
-from ssl_sleep.data.recording import lone_entry, read_night
+from ssl_sleep.data.recording import lone_entry, read_night, simulation_seed
 from ssl_sleep.data.signals import EDF_SUFFIXES, open_recording
 from ssl_sleep.data.signals.raw import from_raw
 from ssl_sleep.data.store import is_store, read_store, with_copies_resolved
@@ -48,7 +48,7 @@ def open_data(source: Any = "simulated", **options: Any) -> list[Night]:
 def cohort_of(source: Any, cohort: str | None = None) -> str | None:
     """The cohort that ``source`` would be read as, without reading it. None for stores and embeddings.
 
-    All of ISRUC's subgroups are ``isruc``, and other projects' extracts are ``npz``.
+    Simulated data goes by its layout, and other projects' extracts are ``npz``.
     """
     if not isinstance(source, str | os.PathLike):
         return cohort_named(cohort or "lab").name
@@ -59,7 +59,13 @@ def cohort_of(source: Any, cohort: str | None = None) -> str | None:
     if is_store(path) or embedding_files(path):
         return None
     files = [file for file in list_files(path) if is_recording(file)] or [path]
-    return Counter(reader_of(file, cohort).name for file in files).most_common(1)[0][0]
+    readers = {file: reader_of(file, cohort) for file in files}
+    reader = Counter(readers.values()).most_common(1)[0][0]
+    files = [file for file in files if readers[file] is reader]
+    if reader.name != "isruc" or simulation_seed(files[0]) is not None:
+        return reader.name
+    subgroups = Counter(entry.cohort for entry in reader.entries(files, [], ReadOptions(cohort=cohort)))
+    return subgroups.most_common(1)[0][0]
 
 
 def holds_signals(source: Any) -> bool:

@@ -105,6 +105,7 @@ def test_isruc_says_which_subgroup_it_assumes(tmp_path_factory, caplog):
     write_isruc(folder / "2/2", 2, seed=1)
     assert [(n.cohort, n.subject) for n in open_data(folder)] == [("isruc-3", "1"), ("isruc-3", "2")]
     assert "--cohort isruc-1" in caplog.text
+    assert (cohort_of(folder), cohort_of(folder, "isruc-1")) == ("isruc-3", "isruc-1")
     assert {night.cohort for night in open_data(folder, cohort="isruc-1")} == {"isruc-1"}
 
 
@@ -178,7 +179,7 @@ def test_mesa_has_its_own_aliases_and_millivolts(tmp_path):
 @pytest.mark.parametrize(("subset", "epoch", "as_text"), [(3, 30, False), (2, 20, False), (3, 30, True)])
 def test_mass_cuts_each_epoch_at_its_own_onset(tmp_path, subset, epoch, as_text):
     # The drift is exaggerated, so that a few minutes show what a night would.
-    stages, record, onset, name = STAGES * 3, 2.004, 7.3, f"01-0{subset}-0001"
+    stages, record, onset, name = [*STAGES, -1, *STAGES * 2], 2.004, 7.3, f"01-0{subset}-0001"
     rate, length = 512 / record, epoch * record / 2
     seconds = record * (len(stages) * epoch // 2 + 6)
     channels = {"EEG C4-CLE": 50, "EEG C3-CLE": 45, "EEG A2-CLE": 15, "EOG Left Horiz": 80}

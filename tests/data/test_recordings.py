@@ -83,6 +83,7 @@ def test_mains_does_not_alias_and_an_offset_leaves_no_ripple(tmp_path):
             for wanted in ("C4:M1", "c4_a1", "C4A1", "eeg c4 - m1", "C4")
         ),
         ("C4-M1", ["EEG A1-Ref", "EEG C4-Ref"], (1, 0)),
+        ("horizontal", ["EEG Pz-Oz", "EOG horizontal"], (1, None)),
         ("C4-M1", ["M1-C4"], (None, 0)),
         ("Fpz-Cz", ["Cz-M2", "Fpz-M1", "Fpz-M2"], (2, 0)),
         ("LOC-A2", ["EOG E2-M2", "EOG E1-M2"], (1, None)),
@@ -131,9 +132,17 @@ def test_gaps_of_edf_plus_keep_their_place(tmp_path):
 def test_stages_inside_the_recording(tmp_path, duration):
     notes = [(onset, duration, text) for onset, _, text in epoch_notes()]
     notes += [(95.5, 4, "Movement"), (100, None, "Caf?"), (130, None, "2")]
+    notes += [(14.2, 1.5, "REM")] if duration else []
     path = write_edf(tmp_path / "night.edf", [signal("EEG", tones())], notes)
     path.write_bytes(path.read_bytes().replace(b"Caf?", b"Caf\xe9"))
     assert_sits_right(open_data(path)[0])
+
+
+@pytest.mark.parametrize("notes", [[(12.5, None, "Wake")], [(0.83 * beat, None, "R") for beat in range(300)]])
+def test_notes_that_sound_like_stages_are_not_a_scoring(tmp_path, notes, caplog):
+    (night,) = open_data(write_edf(tmp_path / "night.edf", [signal("EEG", tones())], notes))
+    assert not night.scored.any()
+    assert "not read as stages" in caplog.text
 
 
 def test_raw_objects_and_mnes_formats(tmp_path):

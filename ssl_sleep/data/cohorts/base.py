@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from ssl_sleep.data.hypnograms import read_scoring
-from ssl_sleep.data.hypnograms.events import from_events
+from ssl_sleep.data.hypnograms.events import embedded_scoring
 from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.options import ReadOptions, Trim
 from ssl_sleep.data.signals import EDF_SUFFIXES, open_recording
@@ -98,7 +98,7 @@ class Cohort:
                     raise
                 notice(f"The second scorer is left out: {error}")
             return scorings
-        scoring = from_events(entry.path, recording.annotations(), options)
+        scoring = embedded_scoring(recording, options)
         return [scoring] if scoring else []
 
     def read_hypnogram(self, path: Path, options: ReadOptions) -> Scoring:

@@ -42,7 +42,7 @@ class Lab(Cohort):
         ]
         if strays and not options.manifest and len(hypnograms) < len(recordings):
             notice(
-                f"{len(strays)} file(s) such as {strays[0]} fit no single recording by name, and are not read. "
+                f"{len(strays)} file(s) such as {strays[0]} fit no single recording, and are not read. "
                 "If they are hypnograms, name them like their recordings or list them in a --manifest."
             )
         return [self._entry(path, nearest(path, hypnograms.get(path, []))) for path in recordings]
