@@ -99,6 +99,13 @@ def test_several_hypnograms_are_not_chosen_among_silently(tmp_path):
         open_data(tmp_path)
 
 
+def test_a_models_own_stages_are_not_taken_for_true_silently(tmp_path, caplog):
+    write_channels(tmp_path / "night.edf", {"C3": 50})
+    write_lines(tmp_path / "night.csv", ["onset,stage,p_W", *(f"{30 * i},W,0.9" for i in range(12))])
+    assert open_data(tmp_path)[0].stages.tolist() == [0] * 12
+    assert "written by `ssl-sleep score`" in caplog.text
+
+
 def test_a_manifest_names_files_people_and_channels(tmp_path):
     folder = write_lab(tmp_path / "lab", [1, 2, 3])
     write_channels(folder / "more/odd.edf", {"chan1": 20, "chan2": 30}, seed=4)

@@ -15,6 +15,7 @@ _SCORING_WORDS = (
     r"hyp(?:no(?:gram(?:me?)?)?)?|(?:sleep)?(?:stag(?:es?|ing)|scor(?:es?|ed|ing)|profile)|sleep|labels?"
     r"|annot(?:ations?)?|events?|nsrr|profusion|export|manual|30s|edf|bdf|rec"
 )
+_OUR_OUTPUT = re.compile(rb"^onset,stage,p_W| ssl_sleep ")
 _SCORER = r"(?:scorer|expert|rater)[\W_]*([12])$"
 
 
@@ -48,7 +49,11 @@ class Lab(Cohort):
         return [self._entry(path, nearest(path, hypnograms.get(path, []))) for path in recordings]
 
     def read_hypnogram(self, path: Path, options: ReadOptions) -> Scoring:
-        return read_scoring(path, options)
+        scoring = read_scoring(path, options)
+        with path.open("rb") as file:
+            if _OUR_OUTPUT.search(file.read(168)):
+                notice(f"{path} was written by `ssl-sleep score`. Its stages are used as if they were true.")
+        return scoring
 
     def _entry(self, path: Path, found: list[Path]) -> Entry:
         # Beside a file that says it holds stages, one that says "events" or nothing holds something else.
