@@ -47,7 +47,7 @@ def recipe(
         second = Stage("supervised", passes=500, options=options, stopping=EarlyStopping(500, 20))
     else:
         first = Stage("supcon", steps=400)
-        second = Stage("supervised", steps=400, stopping=EarlyStopping(50, 4, limit=1024))
+        second = Stage("supervised", steps=400, batch_size=32, stopping=EarlyStopping(100, 3, limit=1024))
     stager = {"levels": levels, "read": logits or None} | ({} if context is None else {"context": context})
     second = replace(second, stager="sleepyco", stager_options=stager, freeze_encoder=contrastive)
     return Recipe(

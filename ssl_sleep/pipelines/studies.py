@@ -18,7 +18,11 @@ def vary(option: str, values: Iterable[Any]) -> Variants:
 
 
 STUDIES = {
-    "objectives": Study("pretrain", vary("objective", (n for n in list_objectives() if n != "supervised"))),
+    "objectives": Study(
+        "pretrain",
+        vary("objective", (name for name in list_objectives() if name != "supervised"))
+        | {"supcon": {"objective": "supcon", "label_ratio": 0.01}},  # no more labels than the first probe has
+    ),
     "sslapp-components": Study(
         "sslapp",
         {
