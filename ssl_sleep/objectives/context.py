@@ -40,7 +40,7 @@ class NoisyStaging(Objective):
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
         logits = self.network(disturb(batch.x, self.noise), random_spans(batch.x, self.noise / 2, 1))
-        return {"cross_entropy": -(batch.y * logits.log_softmax(dim=-1)).sum() / batch.y.sum()}
+        return {"cross_entropy": -(batch.y * logits.float().log_softmax(dim=-1)).sum() / batch.y.sum()}
 
 
 def disturb(x: Tensor, strength: float) -> Tensor:

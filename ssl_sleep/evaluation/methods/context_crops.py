@@ -7,6 +7,7 @@ import torch
 
 from ssl_sleep.epochs import N_STAGES, UNSCORED
 from ssl_sleep.evaluation.methods.base import sqrt_class_weights
+from ssl_sleep.evaluation.methods.context_inputs import SAMPLE_EPOCHS
 from ssl_sleep.objectives.base import Batch
 from ssl_sleep.training.loop import Batches
 
@@ -14,6 +15,7 @@ CROPS = 32
 LENGTH = 64
 MARGIN = 8
 PSEUDO_SHARE = 0.75
+VARIANCE_FLOOR = 0.03
 
 
 class Crops:
@@ -30,12 +32,15 @@ class Crops:
             yield night.float().numpy()
 
     def unlabelled(self, seed: int) -> Batches:
-        """The target is each epoch as scaled by its own night."""
+        """The target is each epoch as scaled by its night, whitened so that faint directions count too."""
+        sample = self.x[:: -(-len(self.x) // SAMPLE_EPOCHS)].float().chunk(2, dim=1)[1]
+        variances, directions = torch.linalg.eigh(sample.T @ sample / len(sample))
+        whitening = directions / (variances + VARIANCE_FLOOR).sqrt()
 
         def batch(step: int) -> Batch:
             rng = np.random.default_rng([seed, step])
             x = self.x[self._around(rng.integers(len(self.x), size=self.n_crops), rng)[0]].float()
-            return Batch(x, x.chunk(2, dim=-1)[1])
+            return Batch(x, x.chunk(2, dim=-1)[1] @ whitening)
 
         return batch
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import linalg, signal, stats
+from scipy import linalg, ndimage, signal, stats
 
 from ssl_sleep.data.night import Night
 from ssl_sleep.errors import InputError
@@ -51,6 +51,10 @@ class Reduction:
         means = np.stack([(part.mean(axis=0) - mean) @ basis for part in rows])
         return cls(*(part.astype(np.float32) for part in (mean, basis, means.std(axis=0))))
 
+    @property
+    def n_features(self) -> int:
+        return self.basis.shape[1]
+
     def __call__(self, night: Night) -> np.ndarray:
         """(usable epochs, features)."""
         embeddings = night.embeddings
@@ -77,8 +81,10 @@ class Reduction:
 
 
 def surroundings(views: np.ndarray) -> np.ndarray:
-    """Each epoch beside fading averages of the epochs before it and after it."""
-    parts = [views]
+    """Each epoch, how unsteady the night is around it, and fading averages of what precedes and follows."""
+    own = np.hsplit(views, 2)[1]
+    swings = np.abs(own - ndimage.gaussian_filter1d(own, 2, axis=0))
+    parts = [views, ndimage.gaussian_filter1d(swings, 3, axis=0)]
     for constant in TIME_CONSTANTS:
         decay = np.exp(-1 / constant)
         taps = np.array([[0, 1 - decay], [1, -decay]], np.float32)

@@ -1,23 +1,26 @@
-"""A fitted night-level model: how it stages a night, and how it is saved."""
+"""A fitted night-level model: how it stages a night, how sure it says it is, and how it is saved."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import torch
-from scipy import ndimage, special
+from scipy import optimize, special
 from torch import Tensor, nn
 
 from ssl_sleep.data.night import Night
-from ssl_sleep.epochs import UNSCORED, WAKE
-from ssl_sleep.evaluation.methods.context_inputs import Reduction, surroundings
+from ssl_sleep.epochs import WAKE
+from ssl_sleep.evaluation.methods.context_inputs import Reduction
+from ssl_sleep.evaluation.methods.context_probe import probe_night
 from ssl_sleep.evaluation.methods.linear import LinearProbe
 from ssl_sleep.stagers.context import ContextNetwork
 from ssl_sleep.training.trainer import section
 
 RESCALINGS = 3
-LOOKALIKES = 20
-LOOKALIKE_BLOCK = 3000  # epochs, a day: comparing all with all stays within it
+USUAL_TEMPERATURE = 0.9
+USUAL_WEIGHT = 200
+"""How many labels the usual temperature is worth: the accuracy on a few dozen is mostly chance."""
 
 
 @dataclass(frozen=True)
@@ -26,84 +29,73 @@ class ContextStager:
 
     reduction: Reduction
     probe: LinearProbe
-    networks: tuple[ContextNetwork, ...]
-    lookalike_weight: float
+    networks: tuple[ContextNetwork, ...] = ()
     rescalings: int = RESCALINGS
     temperature: float = 1.0
 
     def predict(self, night: Night) -> np.ndarray:
         """(epochs, 5) probabilities. On unusable epochs, every stage that it knows is as likely."""
-        probabilities = np.tile(self.probe.known / self.probe.known.sum(), (len(night), 1)).astype(np.float32)
+        known = self.probe.known
+        probabilities = np.tile(known / known.sum(), (len(night), 1)).astype(np.float32)
         if night.usable.any():
-            views = self.views(self.reduction(night))
-            probabilities[night.usable] = tempered(self.vote(views), self.temperature)
+            probabilities[night.usable] = tempered(self.vote(self.views(night)), self.temperature)
         return probabilities
 
-    def views(self, features: np.ndarray) -> np.ndarray:
+    def views(self, night: Night) -> np.ndarray:
         """Scale the night, find its wake, and scale it again with less weight on that."""
+        features = self.reduction(night)
         views = self.reduction.views(features)
         for _ in range(self.rescalings):
-            views = self.reduction.views(features, self.probe.predict(as_night(surroundings(views)))[:, WAKE])
+            views = self.reduction.views(features, probe_night(self.probe, views)[:, WAKE])
         return views
 
     @torch.no_grad()
     def vote(self, views: np.ndarray) -> np.ndarray:
         """Probabilities before calibration."""
-        x, unknown = torch.from_numpy(views), torch.from_numpy(~self.probe.known)
-        votes = [net(x[None])[0].masked_fill(unknown, -torch.inf).softmax(1).numpy() for net in self.networks]
-        mean = np.mean([self.probe.predict(as_night(surroundings(views))), *votes], axis=0, dtype=np.float32)
-        return mean + self.lookalike_weight * (_of_lookalikes(mean, views) - mean)
+        x, unknown = torch.from_numpy(views)[None], torch.from_numpy(~self.probe.known)
+        votes = [net(x)[0].masked_fill(unknown, -torch.inf).softmax(dim=1).numpy() for net in self.networks]
+        return np.mean([probe_night(self.probe, views), *votes], axis=0, dtype=np.float32)
+
+    def calibrated(self, views: Sequence[np.ndarray], probe_hits: np.ndarray) -> Self:
+        """Set the temperature so that the probe's choices get, on average, the probe's held-out accuracy.
+
+        Calibrated probabilities would give them just that. The probe is quick to cross-validate, so no
+        label has to be kept from the networks.
+        """
+        votes = np.concatenate([self.vote(night) for night in views])
+        choices = np.concatenate([probe_night(self.probe, night).argmax(axis=1) for night in views])
+
+        def expected(temperature: float) -> float:
+            return float(tempered(votes, temperature)[np.arange(len(votes)), choices].mean())
+
+        hits = probe_hits.sum() + USUAL_WEIGHT * expected(USUAL_TEMPERATURE)
+        accuracy = hits / (len(probe_hits) + USUAL_WEIGHT)
+        found = optimize.minimize_scalar(
+            lambda temperature: abs(expected(temperature) - accuracy),
+            bounds=(0.5, 2),
+            options={"xatol": 0.01},
+        )
+        return replace(self, temperature=float(found.x))
 
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
-        config = {
-            "widths": [network.output.in_features for network in self.networks],
-            "lookalike_weight": self.lookalike_weight,
-            "rescalings": self.rescalings,
-            "temperature": self.temperature,
-        }
+        widths = [network.output.in_features for network in self.networks]
         parts = {
-            "reduction": {f.name: torch.tensor(getattr(self.reduction, f.name)) for f in fields(Reduction)},
+            "reduction": {name: torch.tensor(value) for name, value in asdict(self.reduction).items()},
             "probe": self.probe.state()[1],
             "networks": nn.ModuleList(self.networks).state_dict(),
         }
-        return config, {f"{part}/{name}": value for part in parts for name, value in parts[part].items()}
+        tensors = {f"{part}/{name}": value for part in parts for name, value in parts[part].items()}
+        return {"widths": widths, "rescalings": self.rescalings, "temperature": self.temperature}, tensors
 
     @classmethod
     def from_state(cls, config: dict[str, Any], tensors: dict[str, Tensor]) -> Self:
-        reduction = Reduction(
-            **{name: value.numpy() for name, value in section(tensors, "reduction").items()}
-        )
-        networks = tuple(ContextNetwork(2 * len(reduction.spread), width) for width in config["widths"])
+        reduction = Reduction(**{name: part.numpy() for name, part in section(tensors, "reduction").items()})
+        networks = tuple(ContextNetwork(2 * reduction.n_features, width) for width in config["widths"])
         nn.ModuleList(networks).eval().load_state_dict(section(tensors, "networks"))
         probe = LinearProbe.from_state({}, section(tensors, "probe"))
-        return cls(
-            reduction,
-            probe,
-            networks,
-            config["lookalike_weight"],
-            config["rescalings"],
-            config["temperature"],
-        )
-
-
-def as_night(rows: np.ndarray, stages: np.ndarray | None = None) -> Night:
-    """Rows of features in the form that the linear probe takes."""
-    stages = np.full(len(rows), UNSCORED, np.int8) if stages is None else stages
-    return Night("", "", "", rows, stages, np.ones(len(rows), bool))
+        return cls(reduction, probe, networks, config["rescalings"], config["temperature"])
 
 
 def tempered(probabilities: np.ndarray, temperature: float) -> np.ndarray:
     with np.errstate(divide="ignore"):
         return special.softmax(np.log(probabilities) / temperature, axis=1)
-
-
-def _of_lookalikes(probabilities: np.ndarray, views: np.ndarray) -> np.ndarray:
-    """For each epoch, the mean over the epochs of the same night that look most like it."""
-    own = views[:, views.shape[1] // 2 :]
-    looks = torch.from_numpy(np.hstack([own, ndimage.gaussian_filter1d(own, 2, axis=0)]))
-    means = []
-    for rows in np.array_split(np.arange(len(views)), -(-len(views) // LOOKALIKE_BLOCK)):
-        count = min(LOOKALIKES, 1 + len(rows) // 30)
-        nearest = torch.cdist(looks[rows], looks[rows]).topk(count, largest=False, sorted=False).indices
-        means.append(probabilities[rows][nearest.numpy()].mean(axis=1))
-    return np.concatenate(means)
