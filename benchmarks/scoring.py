@@ -4,6 +4,7 @@ Both variants read the same EEG and EOG channel. Neither writes a file.
 """
 
 import tempfile
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
@@ -34,7 +35,8 @@ def _yasa() -> Callable[[Path], object]:
 
     def stage(path: Path) -> object:
         raw = mne.io.read_raw_edf(path, include=[EEG, EOG], preload=True, verbose="error")
-        return yasa.SleepStaging(raw, eeg_name=EEG, eog_name=EOG).predict().proba
+        with warnings.catch_warnings(action="ignore"):  # its model was saved by an older scikit-learn
+            return yasa.SleepStaging(raw, eeg_name=EEG, eog_name=EOG).predict().proba
 
     return stage
 

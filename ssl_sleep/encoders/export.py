@@ -37,7 +37,7 @@ def export_encoder(encoder: Encoder, path: str | os.PathLike[str]) -> None:
     if path.suffix == ".onnx" and not (find_spec("onnx") and find_spec("onnxscript")):
         raise InputError("ONNX export needs an extra: pip install 'ssl-sleep[onnx]'. Or export to .pt2.")
     serialize = _as_onnx if path.suffix == ".onnx" else _as_pt2
-    description = json.dumps(describe_input(encoder), indent=1)
+    description = json.dumps(_describe(encoder), indent=1, ensure_ascii=False)
     try:
         with _quiet():
             content = serialize(_traced(encoder), description)
@@ -51,13 +51,13 @@ def export_encoder(encoder: Encoder, path: str | os.PathLike[str]) -> None:
         aside.write_bytes(content)
 
 
-def describe_input(encoder: Encoder) -> dict[str, Any]:
-    names = [name for name, _ in encoder.provenance.channels] or [None] * encoder.n_chans
+def _describe(encoder: Encoder) -> dict[str, Any]:
+    channels = encoder.provenance.channels or [("", role) for role in encoder.roles]
     return {
         "written_by": __version__,
         "encoder": encoder.name,
-        "input": f"float32 (batch, {encoder.n_chans}, {N_TIMES}) at {SFREQ} Hz. From µV: {encoder.scaling}.",
-        "channels": [{"name": name, "role": role} for name, role in zip(names, encoder.roles, strict=True)],
+        "input": f"float32 (batch, {encoder.n_chans}, {N_TIMES}) at {SFREQ} Hz, scaled: {encoder.scaling}",
+        "channels": [{"name": name, "role": role} for name, role in channels],
         "sfreq": SFREQ,
         "scaling": asdict(encoder.scaling),
         "embedding_dim": encoder.embedding_dim,
@@ -72,6 +72,8 @@ def _traced(encoder: Encoder) -> ExportedProgram:
 
 
 def _as_pt2(program: ExportedProgram, description: str) -> bytes:
+    for node in program.graph.nodes:
+        node.meta.pop("stack_trace", None)  # it names the user's folders
     buffer = io.BytesIO()
     torch.export.save(program, buffer, extra_files={DESCRIPTION: description})
     return buffer.getvalue()
@@ -86,6 +88,8 @@ def _as_onnx(program: ExportedProgram, description: str) -> bytes:
         verbose=False,
     )
     assert converted is not None
+    for node in converted.model.graph.all_nodes():
+        node.metadata_props.clear()  # stack traces, which name the user's folders
     converted.model.metadata_props[DESCRIPTION] = description
     return converted.model_proto.SerializeToString()
 

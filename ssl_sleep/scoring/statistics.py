@@ -1,6 +1,5 @@
 """The usual sleep statistics, taking the whole recording as the time in bed."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +50,7 @@ def write_statistics(scored: ScoredNight, path: Path) -> None:
     write_json(path, "statistics", summary_of(scored))
 
 
-def write_cohort_statistics(summaries: list[Mapping[str, Any]], path: Path) -> None:
+def write_cohort_statistics(summaries: list[dict[str, Any]], path: Path) -> None:
     """A row per night."""
     table = pd.DataFrame(summaries).map(
         lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell

@@ -69,7 +69,7 @@ def test_copies_are_equal_and_independent(encoder, x):
 
 def test_it_compiles_to_one_graph(encoder, x):
     torch.compiler.reset()
-    compiled = torch.compile(encoder, backend="eager", fullgraph=True)
-    compiled(x).sum().backward()
+    embeddings = torch.compile(encoder.eval(), backend="eager", fullgraph=True)(x)
+    embeddings.sum().backward()
     assert all(weight.grad.isfinite().all() for weight in encoder.parameters() if weight.ndim > 1)
-    torch.testing.assert_close(compiled.eval()(x), encoder(x), atol=1e-4, rtol=1e-4)
+    torch.testing.assert_close(embeddings, encoder(x), atol=1e-4, rtol=1e-4)

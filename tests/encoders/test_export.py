@@ -37,17 +37,17 @@ def opened(path):
     return lambda x: torch.from_numpy(session.run(["embeddings"], {"epochs": x.numpy()})[0]), description
 
 
-@pytest.mark.parametrize("suffix", [".pt2", ".onnx"])
-@pytest.mark.parametrize("name", list_encoders())
+# ONNX is converted from the program that a .pt2 file holds, so it checks the tracing of every network too.
+@pytest.mark.parametrize(("name", "suffix"), [("frugal", ".pt2"), *((n, ".onnx") for n in list_encoders())])
 def test_the_file_agrees_with_pytorch_at_any_batch_size_and_states_its_input(name, suffix, tmp_path):
     if suffix == ".onnx":
         pytest.importorskip("onnxscript")
     encoder, path = used(name), tmp_path / f"encoder{suffix}"
-    encoder.scaling = Scaling("epoch-zscore", (0.3, 35))
+    encoder.scaling = Scaling("microvolts", (0.3, 35))
     encoder.provenance = Provenance(channels=[("C4-M1", "eeg"), ("E1-M2", "eog")], simulated=True)
     export_encoder(encoder, path)
     assert encoder.training and all(parameter.requires_grad for parameter in encoder.parameters())
-    assert list(tmp_path.iterdir()) == [path]
+    assert list(tmp_path.iterdir()) == [path] and b"layers.py" not in path.read_bytes()
 
     run, description = opened(path)
     for batch in (1, 5):
@@ -56,8 +56,8 @@ def test_the_file_agrees_with_pytorch_at_any_batch_size_and_states_its_input(nam
         expected = encoder.eval()(x).detach()
         torch.testing.assert_close(run(x), expected, rtol=0, atol=1e-4 * expected.abs().max().item())
     assert description["channels"] == [{"name": "C4-M1", "role": "eeg"}, {"name": "E1-M2", "role": "eog"}]
-    assert description["scaling"] == {"kind": "epoch-zscore", "band": [0.3, 35]}
-    assert "100 Hz" in description["input"] and "standard deviation" in description["input"]
+    assert description["scaling"] == {"kind": "microvolts", "band": [0.3, 35]}
+    assert "100 Hz" in description["input"] and "µV as recorded" in description["input"]
     assert description["trained_on_simulated_data"]
 
 
