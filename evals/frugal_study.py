@@ -1,6 +1,6 @@
 """How does an encoder, with the night-level model, stand up to real nights and to other wiring?"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,10 +8,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from sklearn.metrics import f1_score
 
 from ssl_sleep import Encoder, Night, Sweep, fit_stager, launch, load_encoder, open_data, sweep
-from ssl_sleep.evaluation.metrics import confusion_matrix, scores
-from ssl_sleep.pipelines.fitting import SleepStager
 
 Figure = tuple[str, str, float, float]
 """Whose labels, who is tested, macro-F1 and accuracy."""
@@ -57,9 +56,9 @@ def _from_simulated_cohort(encoder: Encoder, real: Path | None, seeds: int) -> I
         stager = fit_stager(encoder, train, seed=seed)
         for name, rewire in WIRINGS.items():
             rewired = [replace(night, values=rewire(night.signals)) for night in test]
-            yield labels, f"4 other simulated people, {name}", *_judge(stager, rewired)
+            yield labels, f"4 other simulated people, {name}", *_judge(stager.predict, rewired)
         if real:
-            yield labels, "the real five-stage night", *_judge(stager, open_data(real / "five-stage"))
+            yield labels, "the real five-stage night", *_judge(stager.predict, open_data(real / "five-stage"))
 
 
 def _from_one_simulated_night(encoder: Encoder, seeds: int) -> Iterator[Figure]:
@@ -74,7 +73,7 @@ def _from_one_simulated_night(encoder: Encoder, seeds: int) -> Iterator[Figure]:
         yield (
             "one simulated night, EEG only",
             f"{len(others)} other simulated people",
-            *_judge(stager, others),
+            *_judge(stager.predict, others),
         )
 
 
@@ -86,16 +85,15 @@ def _from_real_night(encoder: Encoder, real: Path, seeds: int, draws: int) -> It
     for macro_f1, accuracy in results[["macro_f1", "accuracy"]].to_numpy():
         yield "10 % of the real five-stage night", "the rest of that night", macro_f1, accuracy
     for seed in range(seeds):
-        figure = _judge(fit_stager(encoder, night, seed=seed), others)
+        figure = _judge(fit_stager(encoder, night, seed=seed).predict, others)
         yield "the real five-stage night", f"{len(others)} other real people, W and N3 only", *figure
 
 
-def _judge(stager: SleepStager, nights: Sequence[Night]) -> tuple[float, float]:
+def _judge(predict: Callable[[Night], np.ndarray], nights: Sequence[Night]) -> tuple[float, float]:
     """Macro-F1 over the stages present, and accuracy, pooled over ``nights``."""
     truth = np.concatenate([night.stages[night.scored] for night in nights])
-    predicted = np.concatenate([stager.predict(night)[night.scored].argmax(axis=1) for night in nights])
-    found = scores(confusion_matrix(truth, predicted), np.unique(truth).tolist())
-    return float(found["macro_f1"]), float(found["accuracy"])
+    predicted = np.concatenate([predict(night)[night.scored].argmax(axis=1) for night in nights])
+    return f1_score(truth, predicted, labels=np.unique(truth), average="macro"), np.mean(truth == predicted)
 
 
 if __name__ == "__main__":

@@ -5,19 +5,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ssl_sleep import Encoder, Training, launch, load_encoder, run_recipe, save_encoder
-from ssl_sleep.encoders.saving import BUNDLED
-from ssl_sleep.pipelines.scripts import find_script, load_recipe
 
+ROOT = Path(__file__).parents[1]
 # Seed 0 is the default cohort, which is tested on, and settings were chosen on seed 1.
 DATA = ("simulated:30:2", "simulated-isruc:30:3")
 
 ORIGIN = """\
 ## frugal-sim
 
-Pretrained without labels, on simulated signals only ({data}) and random distortions of them. No real
-recording, no stage and no hidden state of the simulator went into its weights. Any one EEG derivation and
-any one EOG can stand in for its channels, and the EOG may be missing. Give `normalize` a whole night.
-`python evals/make_frugal_sim.py` remakes it.
+Pretrained without labels, on simulated signals only: {data}.
+No real recording, no stage and no hidden state of the simulator was used to train it.
+
+Any one EEG derivation and any one EOG can stand in for its channels, and the EOG may be missing. Give
+`normalize` a whole night. `python evals/make_frugal_sim.py --out FOLDER` remakes it.
 """
 MEASURED = """
 ## On real nights
@@ -34,16 +34,17 @@ designed. Check it on scored nights of your own.
 """
 
 
-def main(out: Path = BUNDLED / "frugal-sim", real: Path | None = None, steps: int = 2000) -> None:
+def main(out: Path, real: Path | None = None, steps: int = 2000) -> None:
     """
     Args:
-        out: The encoder's folder. It is replaced.
+        out: The encoder's folder, ssl_sleep/encoders/bundled/frugal-sim in a checkout. It is replaced.
         real: A folder that holds UCDDB's five-stage/ and wake-and-deep/, for the figures on the card.
         steps: Pretraining steps.
     """
+    recipe = runpy.run_path(str(ROOT / "recipes/frugal.py"))["recipe"]()
     with TemporaryDirectory() as run:
         training = Training(steps=steps, precision="fp32")
-        run_recipe(load_recipe("frugal")(), DATA, run, training=training, holdout=0, evaluate=False)
+        run_recipe(recipe, DATA, run, training=training, holdout=0, evaluate=False)
         encoder = load_encoder(run)
     origin = ORIGIN.format(data=" and ".join(f"`{name}`" for name in DATA))
     encoder.provenance.notes = origin + "\nThese weights have not been measured on real nights."
@@ -55,7 +56,7 @@ def main(out: Path = BUNDLED / "frugal-sim", real: Path | None = None, steps: in
 
 
 def _on_real_nights(encoder: Encoder, real: Path) -> str:
-    table = runpy.run_path(str(find_script("frugal_study")))["study"](encoder, real, seeds=3, draws=20)
+    table = runpy.run_path(str(ROOT / "evals/frugal_study.py"))["study"](encoder, real, seeds=3, draws=20)
     print(table.to_string(index=False))
     is_real = (table["labels"] + table["tested on"]).str.contains("real")
     rows = table[is_real].drop(columns="deviation").astype(str).to_numpy()
