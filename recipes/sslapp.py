@@ -6,7 +6,7 @@ from ssl_sleep import Preset, Protocol, Recipe, Stage, Sweep, launch
 
 PROTOCOLS = {
     "sleep-edf": Protocol(eeg=("Fpz-Cz",), eog=("horizontal",), trim="deepsleepnet"),
-    "isruc-3": Protocol(eeg=("F3-A2",), eog=("LOC-A2",)),
+    "isruc": Protocol(eeg=("F3-A2",), eog=("LOC-A2",)),
 }
 
 

@@ -1,11 +1,16 @@
 """Flags from a function's typed parameters. A dataclass parameter's fields become flags of their own."""
 
 import inspect
-from collections.abc import Callable, Sequence
+import io
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr
 from functools import partial
 from typing import Annotated, Any, get_type_hints
 
 import tyro
+
+from ssl_sleep.errors import InputError
 
 
 def parse(
@@ -24,10 +29,28 @@ def parse(
         for name, builder in (builders or {}).items()
     }
     config = (tyro.conf.OmitArgPrefixes, tyro.conf.DisallowNone)
-    call = tyro.cli(
-        _deferred(function, built), args=arguments, description=description, prog=prog, config=config
-    )
+    with _own_errors_first():
+        call = tyro.cli(
+            _deferred(function, built), args=arguments, description=description, prog=prog, config=config
+        )
     return lambda: call(**{name: call.keywords[name]() for name in built})
+
+
+@contextmanager
+def _own_errors_first() -> Iterator[None]:
+    """When a dataclass refuses a value, raise its error in place of tyro's framed copy."""
+    complaint = io.StringIO()
+    try:
+        with redirect_stderr(complaint):
+            yield
+    except SystemExit as stop:
+        cause = stop.__context__
+        while cause is not None and not isinstance(cause, InputError):
+            cause = cause.__context__
+        if cause is not None:
+            raise cause from None
+        sys.stderr.write(complaint.getvalue())
+        raise
 
 
 def _deferred(function: Callable[..., Any], annotations: dict[str, Any]) -> Callable[..., Any]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 from einops import rearrange
-from scipy import signal
 from scipy.fft import rfft, rfftfreq
 
 from ssl_sleep.epochs import SFREQ
@@ -50,7 +49,7 @@ def hand_made(signals: np.ndarray) -> np.ndarray:
 def _spectrum(signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Welch's density over the bands, from half-overlapping 4 s Hann windows."""
     width = 4 * SFREQ
-    window = signal.get_window("hann", width).astype(np.float32)
+    window = np.hanning(width + 1)[:-1].astype(np.float32)
     pieces = np.lib.stride_tricks.sliding_window_view(signals, width, axis=-1)[..., :: width // 2, :]
     frequencies = rfftfreq(width, 1 / SFREQ)
     inside = (frequencies >= BANDS[0][0]) & (frequencies < BANDS[-1][1])

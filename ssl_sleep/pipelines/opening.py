@@ -87,7 +87,8 @@ def as_encoder(encoder: Encoder | Source) -> Encoder:
 
 def _protocol(recipe: Recipe, cohort: str | None) -> Protocol:
     protocols = recipe.protocols if recipe.preset == "paper" else {}
-    return protocols.get(cohort or "*", protocols.get("*", Protocol()))
+    names = (cohort or "*", (cohort or "").rstrip("-123"), "*")  # isruc stands for each of its groups
+    return next((protocols[name] for name in names if name in protocols), Protocol())
 
 
 def _open(source: Source, options: ReadOptions) -> list[Night]:

@@ -6,11 +6,6 @@ from typing import Any, Literal
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.dummy import DummyClassifier
-from sklearn.ensemble import RandomForestClassifier
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
 from ssl_sleep.data.night import Night
 from ssl_sleep.epochs import N_STAGES
@@ -41,6 +36,12 @@ def fit_classic(
     nights: Sequence[Night], seed: int, start: Classic | None = None, kind: Literal["svm", "forest"] = "svm"
 ) -> Classic:
     """Neither can go on from a fitted model, so the labels of ``start`` are pooled with the new ones."""
+    from sklearn.dummy import DummyClassifier
+    from sklearn.ensemble import RandomForestClassifier
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+    from sklearn.svm import SVC
+
     x, y = labelled_rows(nights)
     used = np.random.default_rng(seed).permutation(len(y))
     x, y = x[used], y[used]

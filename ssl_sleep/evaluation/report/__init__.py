@@ -11,7 +11,6 @@ from ssl_sleep.evaluation.findings import REGIMES, featured, headline, missing_s
 from ssl_sleep.evaluation.metrics import calibration_error
 from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
 from ssl_sleep.evaluation.published import PUBLISHED
-from ssl_sleep.evaluation.report import figures
 from ssl_sleep.evaluation.results import Results, write_table
 from ssl_sleep.evaluation.tables import controls_of
 from ssl_sleep.files import write_text
@@ -50,6 +49,8 @@ def render(path: Path, template: str, **content: Any) -> None:
 
 
 def _figures(results: Results, group: Group, training_log: Path | None) -> dict[str, Any]:
+    from ssl_sleep.evaluation.report import figures  # matplotlib would slow the start of every run
+
     result, simulated = results.pooled[group], results.protocol["simulated"]
     rivals = [group, *(control for control in controls_of(group, results.pooled) if control != group)]
     outcome = Outcome.load(results.folder / "predictions" / Key(group, result.seeds[0], 0).file_name)

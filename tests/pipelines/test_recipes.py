@@ -1,0 +1,167 @@
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ssl_sleep import (
+    EarlyStopping,
+    InputError,
+    Recipe,
+    Stage,
+    Sweep,
+    Training,
+    ablate,
+    cross_validate,
+    fit_stager,
+    load_encoder,
+    load_stager,
+    open_data,
+    run_recipe,
+)
+from ssl_sleep.data.night import Channel
+from ssl_sleep.evaluation.outcomes import Outcome
+from ssl_sleep.pipelines.scripts import load_recipe, scripts
+from ssl_sleep.pipelines.stages import StagedTraining
+from ssl_sleep.pipelines.studies import STUDIES
+from ssl_sleep.training.log import read_log
+from tests.support import same_weights, signal_nights
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+BRIEF = Training(steps=2, batch_size=4)
+QUICK = Sweep(("linear",), (0.5,), seeds=1)
+TWO_STAGES = Recipe(
+    "two",
+    "sslapp",
+    [
+        Stage("supcon", steps=4, batch_size=8, stopping=EarlyStopping(2)),
+        Stage("supervised", steps=4, batch_size=8, freeze_encoder=True, stopping=EarlyStopping(2)),
+    ],
+)
+
+
+def predictions(folder):
+    return {path.name: Outcome.load(path).predicted.tolist() for path in (folder / "predictions").iterdir()}
+
+
+@pytest.mark.parametrize("name", scripts("recipes"))
+def test_every_recipe_trains_saves_and_evaluates(name, tmp_path):
+    recipe = replace(load_recipe(name)(), sweep=QUICK)
+    results = run_recipe(recipe, signal_nights(4, epochs=30), tmp_path, training=BRIEF)
+    assert load_encoder(tmp_path / "encoder").provenance.n_people == 3
+    assert len(read_log(tmp_path / "log.jsonl")) == 2 * len(recipe.stages)
+    assert set(results.summary["n_test"]) == {30}
+    assert results.summary.set_index("model")["accuracy"]["band-power"] == 1
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_every_variant_of_a_study_is_another_recipe_that_can_be_built(study):
+    name, variants = STUDIES[study]
+    recipes = [load_recipe(name)(**options) for options in variants.values()]
+    assert len({repr(recipe) for recipe in recipes}) == len(variants) > 1
+    nights = signal_nights(1, epochs=400)
+    for recipe in recipes:
+        assert len(StagedTraining(recipe, nights, [], BRIEF, joint=False).batches[0]) >= 4
+
+
+def test_an_ablation_compares_its_variants_beside_one_set_of_controls(tmp_path):
+    variants = ("simclr", "simsiam")
+    table = ablate(
+        "objectives", signal_nights(8, 10), tmp_path, variants=variants, plan=QUICK, training=BRIEF
+    )
+    assert table.groupby("run")["model"].apply(sorted).to_dict() == {
+        "simclr": ["band-power", "pretrained", "random"],
+        "simsiam": ["pretrained"],
+    }
+    with pytest.raises(InputError, match=r"Known: .*objectives"):
+        ablate("objective", "simulated", tmp_path)
+
+
+def test_the_paper_preset_brings_its_channels_and_size(tiny_store, tmp_path):
+    run_recipe(
+        load_recipe("sleepyco")("paper"),
+        tiny_store.parent / "edf",
+        tmp_path,
+        training=Training(1, 2),
+        holdout=5,
+        evaluate=False,
+    )
+    encoder = load_encoder(tmp_path)
+    assert encoder.roles == ["eeg"]
+    assert sum(weights.numel() for weights in encoder.parameters()) == 1_543_621
+
+
+def test_test_labels_in_a_store_change_no_weight_and_no_prediction(tiny_store, tmp_path):
+    nights = open_data(tiny_store)
+    run_recipe(TWO_STAGES, nights, tmp_path / "true")
+    (fold,) = json.loads((tmp_path / "true" / "eval" / "splits-subject.json").read_text())["folds"]
+    tested = {entry["night"] for entry in fold["test"]}
+    changed = [replace(n, stages=np.roll(n.stages, 30)) if n.name in tested else n for n in nights]
+    run_recipe(TWO_STAGES, changed, tmp_path / "changed")
+    assert same_weights(*(load_encoder(tmp_path / run).state_dict() for run in ("true", "changed")))
+    assert predictions(tmp_path / "true" / "eval") == predictions(tmp_path / "changed" / "eval")
+
+
+def test_a_frozen_stage_leaves_the_encoder_alone_and_later_stages_resume(tmp_path):
+    nights = signal_nights(5, epochs=10)
+    run_recipe(replace(TWO_STAGES, stages=TWO_STAGES.stages[:1]), nights, tmp_path / "first", evaluate=False)
+    run_recipe(TWO_STAGES, nights, tmp_path / "both", evaluate=False)
+    assert same_weights(*(load_encoder(tmp_path / run).state_dict() for run in ("first", "both")))
+    expected, log = (
+        load_stager(tmp_path / "both").predict(nights[0]),
+        read_log(tmp_path / "both" / "log.jsonl"),
+    )
+    shutil.rmtree(tmp_path / "both" / "stager")
+    run_recipe(TWO_STAGES, nights, tmp_path / "both", evaluate=False)
+    assert np.array_equal(load_stager(tmp_path / "both").predict(nights[0]), expected)
+    assert read_log(tmp_path / "both" / "log.jsonl") == log
+
+
+def test_cross_validation_keeps_validation_apart_and_continues(tmp_path):
+    nights = signal_nights(6, epochs=10)
+    results = cross_validate(TWO_STAGES, nights, tmp_path, folds=3)
+    folds, validation = (
+        json.loads((tmp_path / f"splits-{k}.json").read_text())["folds"] for k in ("subject", "validation")
+    )
+    for fold, names in zip(folds, validation, strict=True):
+        assert len(names) == 1
+        assert names[0] in [entry["night"] for entry in fold["train"]]
+    assert results.summary["n_test"].tolist() == [60, 60]
+    assert results.fits.query("model == 'two'")["silhouette"].between(-1, 1).all()
+    expected, kept = predictions(tmp_path), (tmp_path / "folds" / "0" / "log.jsonl").stat().st_mtime_ns
+    next(tmp_path.glob("predictions/two_*fold2.npz")).unlink()
+    shutil.rmtree(tmp_path / "folds" / "2")
+    cross_validate(TWO_STAGES, nights, tmp_path, folds=3)
+    assert predictions(tmp_path) == expected
+    assert (tmp_path / "folds" / "0" / "log.jsonl").stat().st_mtime_ns == kept
+
+
+def test_cohorts_with_other_channels_are_pretrained_on_together(tmp_path):
+    nights = signal_nights(2, 10) + signal_nights(2, 10, "other", (Channel("C4-M1", "eeg"),))
+    run_recipe(Recipe("mixed", "sslapp", [Stage("simclr", 1, batch_size=40)]), nights, tmp_path, holdout=0)
+    facts = load_encoder(tmp_path).provenance
+    assert (facts.n_people, facts.batch_size, len(facts.channels)) == (4, 40, 2)
+
+
+def test_a_later_stage_that_cannot_work_is_refused_before_anything_is_written(tmp_path):
+    recipe = Recipe("late", "sslapp", [Stage("simclr", 1), Stage("relative-positioning", 1)])
+    with pytest.raises(InputError, match="usable epochs in a row"):
+        run_recipe(recipe, signal_nights(3, epochs=5), tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("method", ["context", "linear", "head", "finetune"])
+def test_a_saved_stager_predicts_as_the_fitted_one(method, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(Sweep, "finetune_steps", 2)
+    *nights, new = signal_nights(3, epochs=30)
+    stager = fit_stager(
+        "frugal-sim", [night.with_labels(night.stages != 1) for night in nights], method=method
+    )
+    assert "The labels hold no N1" in caplog.text
+    stager.save(tmp_path / "stager")
+    probabilities = load_stager(tmp_path / "stager").predict(new)
+    assert probabilities == pytest.approx(stager.predict(new), abs=1e-6)
+    assert probabilities.sum(axis=1) == pytest.approx(1, abs=1e-5)
+    if method != "finetune":
+        assert (probabilities.argmax(axis=1) == new.stages)[new.stages != 1].mean() > 0.7

@@ -1,0 +1,85 @@
+"""Work that one process and several must agree on. Each process saves what it ended with."""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import torch
+from torch import nn
+
+from ssl_sleep import Recipe, Stage, Sweep, Training, cross_validate, sweep
+from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.encoders import create_encoder
+from ssl_sleep.encoders.saving import save_encoder
+from ssl_sleep.evaluation import report
+from ssl_sleep.objectives import create_objective
+from ssl_sleep.objectives.base import Batch, Optim
+from ssl_sleep.pipelines.embed import embed
+from ssl_sleep.tensor_files import write_tensors
+from ssl_sleep.training.devices import leave_process_group, on_main, processes, seeded
+from ssl_sleep.training.loop import train
+from ssl_sleep.training.trainer import Trainer
+from tests.support import Plain, signal_nights
+
+OBJECTIVES = ("sslapp", "supcon", "simclr", "moco", "supervised")
+SIZE = 8
+
+
+def my_rows(table):
+    return table.chunk(processes().num_processes)[processes().process_index]
+
+
+def batches(name, step):
+    x = torch.randn(SIZE, 1, 3000, generator=torch.Generator().manual_seed(step))
+    x = x * torch.arange(1, SIZE + 1).view(-1, 1, 1)
+    # Every stage has a member in each half, so that SupCon's positives lie in the other process.
+    return Batch(my_rows(x[:, None] if name == "supervised" else x), my_rows(torch.arange(SIZE) % 4))
+
+
+def as_it_is(name):
+    """With batch norm, random views and Adam."""
+    with seeded(0):
+        objective = create_objective(name, create_encoder("sslapp", preset="small"), preset="small")
+    train(Trainer(objective, 3, precision="fp32", joint=True, accumulate=2), partial(batches, name))
+    return objective.state_dict()
+
+
+def without_chance(name):
+    """Fixed views, fixed statistics and plain SGD: weights then show the gradients of the joined batch."""
+    options = {"mask_ratio": 0.0, "pair_trains_encoder": True} if name == "sslapp" else {}
+    with seeded(0):
+        objective = create_objective(name, Plain(1), preset="small", optim=Optim("sgd", lr=0.05), **options)
+        noise, codes = torch.randn(SIZE, 62), torch.eye(5)[torch.arange(SIZE) % 5]
+    objective.augment = lambda x: (x, x.flip(-1))
+    if name == "sslapp":
+        objective.generator.draw = lambda n: (my_rows(noise), my_rows(codes))
+    before = {key: value.clone() for key, value in objective.state_dict().items()}
+    trainer = Trainer(objective, 2, precision="fp32", joint=True)
+    for module in objective.modules():
+        if isinstance(module, nn.BatchNorm1d):
+            module.eval()
+    train(trainer, partial(batches, name))
+    return {key: value - before[key] for key, value in objective.state_dict().items()}
+
+
+def main(out):
+    state = processes()
+    for name in OBJECTIVES:
+        for work in (as_it_is, without_chance):
+            write_tensors(out / f"{work.__name__}-{name}-{state.process_index}.safetensors", work(name))
+    nights = signal_nights(5, epochs=15)
+    with seeded(0):
+        encoder = create_encoder("sslapp", 2, preset="small")
+    encoder.provenance.channels = list(nights[0].channels)
+    on_main(lambda: save_encoder(encoder, out / "encoder"))
+    embed(out / "encoder", nights, out / "embeddings", ReadOptions())
+    sweep(nights, out / "sweep", encoder=encoder, plan=Sweep(("linear",), (0.3, 0.9), seeds=1))
+    recipe = Recipe("tiny", "sslapp", [Stage("supervised", steps=3, batch_size=SIZE)])
+    cross_validate(recipe, nights, out / "folds", folds=3, training=Training(precision="fp32"))
+
+
+if __name__ == "__main__":
+    report._figures = lambda *_: {"images": {}, "night_name": "", "calibration_error": 0.0}
+    main(Path(sys.argv[1]))
+    print(f"finished as one of {processes().num_processes}")
+    leave_process_group()

@@ -1,0 +1,54 @@
+"""One process against two real ones, launched as two machines over loopback."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+from ssl_sleep.tensor_files import read_tensors
+from tests.support import finish, free_port, same_weights, start
+from tests.training.shared_work import OBJECTIVES
+
+pytestmark = pytest.mark.xdist_group("processes")
+WORK = ["-m", "tests.training.shared_work"]
+
+
+@pytest.fixture(scope="module")
+def outs(tmp_path_factory):
+    one, two = tmp_path_factory.mktemp("one"), tmp_path_factory.mktemp("two")
+    launch = ["-m", "accelerate.commands.launch", "--config_file", "configs/multi_machine.yaml"]
+    launch += ["--num_processes", 2, "--main_process_ip", "127.0.0.1", "--main_process_port", free_port()]
+    machines = [start(*launch, "--machine_rank", rank, *WORK, two) for rank in range(2)]
+    assert "finished as one of 1" in finish(start(*WORK, one))
+    assert all("finished as one of 2" in finish(machine) for machine in machines)
+    return one, two
+
+
+def weights(folder, work, name, rank=0):
+    return read_tensors(folder / f"{work}-{name}-{rank}.safetensors")[0]
+
+
+@pytest.mark.parametrize("name", OBJECTIVES)
+def test_two_processes_end_with_the_same_weights(outs, name):
+    assert same_weights(weights(outs[1], "as_it_is", name, 0), weights(outs[1], "as_it_is", name, 1))
+
+
+@pytest.mark.parametrize("name", OBJECTIVES)
+def test_two_processes_take_the_steps_of_one_on_the_joined_batch(outs, name):
+    alone, together = (weights(folder, "without_chance", name) for folder in outs)
+    assert max(change.abs().max() for key, change in alone.items() if "encoder" in key) > 1e-4
+    torch.testing.assert_close(together, alone, atol=1e-6, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("work", "rows"), [("sweep", 3 * 2 * 5), ("folds", 2 * 3)])
+def test_shared_out_work_gives_the_same_results(outs, work, rows):
+    alone, together = (pd.read_csv(folder / work / "results.csv") for folder in outs)
+    pd.testing.assert_frame_equal(together, alone)
+    assert len(together) == rows
+    assert set(together.groupby(["model", "ratio"])["n_test"].sum()) == {5 * 15}
+
+
+def test_shared_out_embedding_gives_the_same_files(outs):
+    for person in range(5):
+        alone, together = (np.load(folder / "embeddings" / f"night{person}.npz") for folder in outs)
+        assert np.array_equal(alone["embeddings"], together["embeddings"])
