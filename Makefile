@@ -18,7 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed-bench
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(if $(FEATURES),--features $(FEATURES))
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

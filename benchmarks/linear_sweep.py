@@ -1,0 +1,40 @@
+"""A linear sweep of nine ratios by five seeds on one fold: ours against a loop over scikit-learn."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.preprocessing import StandardScaler
+
+from ssl_sleep import Night, open_data
+from ssl_sleep.data.splits import draw_labels, hold_out, keep_labels
+from ssl_sleep.evaluation.embedding import embedded
+from ssl_sleep.evaluation.features import band_power
+from ssl_sleep.evaluation.methods.base import labelled_rows, sqrt_class_weights
+from ssl_sleep.evaluation.methods.linear import fit_linear
+from ssl_sleep.evaluation.metrics import confusion_matrix, scores
+
+RATIOS = np.arange(1, 10) / 10
+SEEDS = range(5)
+
+
+def linear_sweep(variant: str, features: Path | None) -> Callable[[], list[float]]:
+    """The work returns each fit's macro-F1. Both sides share the draws and the scoring."""
+    nights = open_data(features) if features else [embedded(n, band_power(n.signals)) for n in open_data()]
+    train, test = hold_out(nights, 0.2)
+    x, truth = labelled_rows(test)
+    tested = Night("test", "", "", x, truth, np.ones(len(x), bool))
+    draws = [keep_labels(train, draw_labels(train, ratio, seed)) for seed in SEEDS for ratio in RATIOS]
+
+    def ours(labelled: Sequence[Night]) -> np.ndarray:
+        return fit_linear(labelled).predict(tested).argmax(axis=1)
+
+    def reference(labelled: Sequence[Night]) -> np.ndarray:
+        rows, y = labelled_rows(labelled)
+        scaler = StandardScaler().fit(rows)
+        model = LogisticRegression(C=0.3, max_iter=1000).fit(scaler.transform(rows), y, sqrt_class_weights(y))
+        return model.predict(scaler.transform(x))
+
+    predict = reference if variant == "reference" else ours
+    return lambda: [float(scores(confusion_matrix(truth, predict(draw)))["macro_f1"]) for draw in draws]
