@@ -58,8 +58,6 @@ def score(
     if source.is_dir() and summaries:
         write_cohort_statistics(summaries, out / COHORT_STATISTICS)
         report.written.append(out / COHORT_STATISTICS)
-    if summaries and _pass_for_hypnograms(plan, source if source.is_dir() else source.parent):
-        notice(f"{out} is among the recordings: as --data, their folder would give these stages as labels.")
     return report
 
 
@@ -84,10 +82,3 @@ def _plan(source: Path, out: Path) -> dict[Path, Destination]:
     if out.suffix.lower() != ".csv":
         raise InputError(f"--out must end in .csv, or be an existing folder; got {out}.")
     return {source: Destination(out)}
-
-
-def _pass_for_hypnograms(plan: dict[Path, Destination], folder: Path) -> bool:
-    return any(
-        to.csv.stem == path.stem and to.csv.resolve().is_relative_to(folder.resolve())
-        for path, to in plan.items()
-    )

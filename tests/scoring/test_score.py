@@ -67,13 +67,11 @@ def recording(tmp_path):
     return write_night(tmp_path / "night.edf")
 
 
-def test_a_file_gives_four_outputs_that_other_libraries_read(recording, model, tmp_path, caplog):
+def test_a_file_gives_four_outputs_that_other_libraries_read(recording, model, tmp_path):
     before = recording.read_bytes()
     report = score(recording, model, tmp_path / "night.csv")
     table_path, edf, statistics, picture = report.written
     assert set(tmp_path.iterdir()) == {recording, *report.written} and recording.read_bytes() == before
-
-    assert "these stages as labels" in caplog.text
 
     table = pd.read_csv(table_path)
     assert list(table) == ["onset", "stage", "p_W", "p_N1", "p_N2", "p_N3", "p_REM"]
