@@ -30,9 +30,10 @@ def main(hours: float = 8.0) -> None:
             edf, store, run = (f"{scratch}/{name}" for name in ("edf", "store", "run"))
             simulate(Path(edf), n_nights // 2, hours=hours, nights=2)
             sweep = f"--method linear --ratios 0.01 0.1 --seeds 1 --out {scratch}/sweep"
+            run_flags = f"--out {run} --steps {STEPS} --no-eval"
             commands = {
                 "`prepare`": f"prepare {edf} --out {store} --workers 1",
-                f"Pretraining, {STEPS} steps": f"run sslapp --data {store} --out {run} --steps {STEPS} --no-eval",
+                f"Pretraining, {STEPS} steps": f"run sslapp --data {store} {run_flags}",
                 "Sweep with controls": f"run label_ratio --data {store} --encoder {run} {sweep}",
             }
             for name, command in commands.items():

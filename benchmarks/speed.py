@@ -63,7 +63,8 @@ def main(features: Path | None = None, repeats: int = 3) -> None:
     encoder, step, wait = in_fresh_process(batch_waiting)
     measured = " and ".join(f"{peak / 1e9:.0f} GFLOPS in {kind}" for kind, peak in peaks.items())
     lines = [
-        f"{machine()}, torch {torch.__version__}. Matrix products peak at {measured}; ours trains in {precision}.",
+        f"{machine()}, torch {torch.__version__}. Matrix products peak at {measured}; "
+        f"ours trains in {precision}.",
         table(HEADER, rows),
         f"The two linear sweeps differ by at most {gap:.2f} points of macro-F1 in any fit.",
         f"Between steps of {1000 * step:.1f} ms on the smallest encoder (`{encoder}`), the loop spends "

@@ -29,7 +29,8 @@ def launch(function: Callable[..., Any]) -> None:
     parameter ``recipe``, ``--recipe`` names one, whose flags are accepted too.
     """
     with plain_messages():
-        arguments, build = sys.argv[1:], None
+        arguments = sys.argv[1:]
+        build: Callable[..., Recipe] | None = None
         description = function.__globals__.get("__doc__")
         hints = get_type_hints(function)
         if hints.get("return") is Recipe:

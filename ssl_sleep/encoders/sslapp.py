@@ -66,6 +66,7 @@ class SSLAPP(Encoder):
         "downsample": 8,
         "pooled": True,
         "norm_scale": 1.0,
+        "scaling": "night-robust",
     }
 
     def __init__(

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import TypeVar
 
 from ssl_sleep.data.channels import MissingChannel
@@ -26,10 +27,10 @@ def open_nights(data: Data, read: ReadOptions | None, encoder: Encoder | None = 
     for source in _sources(data):
         if isinstance(source, Night):
             nights.append(source)
-        elif cohort_of(source, read and read.cohort) is None:
+        elif cohort_of(source, read.cohort if read else None) is None:
             nights += _open(source, read or ReadOptions())
         else:
-            nights += read_for_encoder(lambda options: _open(source, options), read or ReadOptions(), encoder)  # noqa: B023
+            nights += read_for_encoder(partial(_open, source), read or ReadOptions(), encoder)
     return _without_repeats(nights)
 
 
@@ -92,7 +93,7 @@ def _protocol(recipe: Recipe, cohort: str | None) -> Protocol:
 
 
 def _open(source: Source, options: ReadOptions) -> list[Night]:
-    return open_data(source, **asdict(options))  # type: ignore[arg-type]
+    return open_data(source, **asdict(options))
 
 
 def _sources(data: Data) -> Sequence[Source | Night]:

@@ -88,7 +88,7 @@ def train(
                 signalled, overdue = trainer.total(torch.tensor(urgent, dtype=torch.float32)).tolist()
                 if trainer.rank == 0:
                     if finished or done % max(REVIEW_STEPS, steps // 1000 * REVIEW_STEPS) == 0:
-                        with trainer.accelerator.autocast():
+                        with trainer.autocast():
                             rows[-1]["spread"] = watch.measure(batch.x.to(trainer.device), done)
                     record.log.append(rows)
                 if save or finished or signalled or overdue:

@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 import torch
@@ -11,6 +12,8 @@ from torch import Tensor, nn
 from ssl_sleep.objectives.base import Batch, Objective
 from ssl_sleep.training.devices import Precision, make_accelerator, resolve_precision, seed_generators
 from ssl_sleep.training.optimizers import build_optimizer, learning_rate
+
+HALF_TYPES = {"bf16": torch.bfloat16, "fp16": torch.float16}
 
 
 class Trainer:
@@ -27,8 +30,12 @@ class Trainer:
     ) -> None:
         self.objective, self.steps, self.seed, self.accumulate = objective, steps, seed, accumulate
         skips_parameters = len(objective.phases()) > 1 or objective.leaves_parameters_unused
-        self.accelerator = make_accelerator(resolve_precision(precision), skips_parameters)
+        chosen = resolve_precision(precision)
+        self.accelerator = make_accelerator(chosen, skips_parameters)
         self.device = self.accelerator.device
+        dtype = None if chosen == "fp32" else HALF_TYPES.get(self.accelerator.mixed_precision)
+        # Accelerate's own context rebuilds os.environ on every entry, which outlasts a small step.
+        self.autocast = partial(torch.autocast, self.device.type, dtype, enabled=dtype is not None)
         self.n_processes = self.accelerator.num_processes if joint else 1
         self.rank = self.accelerator.process_index if joint else 0
         if self.n_processes > 1 and self.device.type == "cuda":
@@ -71,9 +78,10 @@ class Trainer:
 
     def _backpropagate(self, batch: Batch, phase: str, last: bool) -> dict[str, Tensor]:
         with nullcontext() if last or self.n_processes == 1 else self.accelerator.no_sync(self.model):
-            with self.accelerator.autocast():
+            with self.autocast():
                 losses = self.model(batch, phase)
-            self.scaler.scale(sum(losses.values()) / self.accumulate).backward()
+            total: Tensor = reduce(torch.add, losses.values())
+            self.scaler.scale(total / self.accumulate).backward()
         return losses
 
     def total(self, values: Tensor) -> Tensor:

@@ -38,7 +38,7 @@ class Validation:
         for batch in self.batches.once(self.batch_size, trainer.rank, trainer.n_processes, self.limit):
             batch = replace(batch, x=batch.x.to(trainer.device), y=batch.y.to(trainer.device))
             seed_generators(0, trainer.device)  # the same views each time, so that losses compare
-            with trainer.accelerator.autocast():
+            with trainer.autocast():
                 if self.stager:
                     logits = self.stager(batch.x).logits.float()
                     loss = sum(nn.functional.cross_entropy(head, batch.y) for head in logits.unbind(1))

@@ -26,17 +26,21 @@ STATISTICS_ROWS = 20_000
 @dataclass(frozen=True)
 class Head:
     predictor: LatentPredictor
+    scale: float
+    """What embeddings are divided by. An untrained encoder's can be too small for batch norm to rescale."""
 
     @torch.no_grad()
     def predict(self, night: Night) -> np.ndarray:
-        return self.predictor(torch.tensor(night.embeddings, dtype=torch.float32)).softmax(dim=1).numpy()
+        x = torch.tensor(night.embeddings, dtype=torch.float32) / self.scale
+        return self.predictor(x).softmax(dim=1).numpy()
 
     def state(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
-        return {"in_dim": next(self.predictor.parameters()).shape[1]}, self.predictor.state_dict()
+        in_dim = next(self.predictor.parameters()).shape[1]
+        return {"in_dim": in_dim, "scale": self.scale}, self.predictor.state_dict()
 
     @classmethod
     def from_state(cls, config: dict[str, Any], tensors: dict[str, Tensor]) -> Self:
-        return cls(LatentPredictor.for_encoder(config["in_dim"], tensors).eval())
+        return cls(LatentPredictor.for_encoder(config["in_dim"], tensors).eval(), config["scale"])
 
 
 class HeadLoss(Objective):
@@ -57,6 +61,8 @@ def fit_head(
     x, y = map(torch.from_numpy, labelled_rows(nights))
     if len(y) == 1:  # batch norm needs two rows
         x, y = x.repeat(2, 1), y.repeat(2)
+    scale = start.scale if start else 1.0 if weights else float(x.var(dim=0).mean().sqrt()) or 1.0
+    x /= scale
     with seeded(seed):
         fresh = LatentPredictor.for_encoder(x.shape[1], weights or {})
     predictor = copy.deepcopy(start.predictor) if start else fresh
@@ -73,7 +79,7 @@ def fit_head(
         return Batch(x[rows], y[rows])
 
     fit_locally(HeadLoss(predictor), batches, max(PASSES * per_pass, MIN_STEPS), seed)
-    return Head(_with_final_statistics(predictor.cpu(), x))
+    return Head(_with_final_statistics(predictor.cpu(), x), scale)
 
 
 @torch.no_grad()

@@ -58,7 +58,7 @@ def label_curves(summary: pd.DataFrame) -> Figure:
         axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
         axes.xaxis.set_minor_locator(NullLocator())
         axes.grid(alpha=0.2)
-        axes.legend(frameon=False, fontsize=9, loc="lower right")
+        axes.legend(frameon=False, fontsize=9)
     return figure
 
 
@@ -116,7 +116,7 @@ def calibration(bins: np.ndarray) -> Figure:
 
 def embedding_view(points: np.ndarray, stages: np.ndarray) -> Figure:
     figure, (axes,) = _panels(1, 1, (4.8, 3.8))
-    axes.scatter(*points.T, 6, np.array(STAGE_COLOURS)[stages], alpha=0.6, linewidths=0)
+    axes.scatter(points[:, 0], points[:, 1], 6, np.array(STAGE_COLOURS)[stages], alpha=0.6, linewidths=0)
     for stage in np.unique(stages):
         axes.scatter([], [], 25, STAGE_COLOURS[stage], label=STAGES[stage])
     axes.set(xticks=[], yticks=[], xlabel="First principal component", ylabel="Second")
