@@ -96,4 +96,4 @@ class Night:
 
 def digest(*parts: object) -> str:
     """A short one-way name for ``parts``."""
-    return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()[:20]
+    return hashlib.sha256("\0".join(map(str, parts)).encode(errors="backslashreplace")).hexdigest()[:20]

@@ -47,10 +47,11 @@ def score(
             try:
                 destination.require_replaceable()
                 scored = score_recording(path, stager, read)
-            except InputError as error:
+            except Exception as error:  # whatever one night does, the others are scored
                 if not source.is_dir():
                     raise
-                report.failed[name] = str(error)
+                unforeseen = f"{path} could not be scored ({type(error).__name__}: {error})."
+                report.failed[name] = str(error) if isinstance(error, InputError) else unforeseen
             else:
                 report.written += destination.write(scored, picture)
                 summaries.append({"file": name.encode(errors="replace").decode(), **summary_of(scored)})

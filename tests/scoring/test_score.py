@@ -1,7 +1,9 @@
 """Recordings on disk to scored nights, read back by other libraries."""
 
 import json
+import os
 import shutil
+import sys
 from dataclasses import replace
 from datetime import date, datetime, time
 
@@ -175,6 +177,26 @@ def test_a_folder_keeps_equal_stems_apart_and_outlives_a_bad_night(model, tmp_pa
         assert [len(pd.read_csv(out / name)) for name in names] == [3, 4, 5, 6]
         cohort = pd.read_csv(out / "statistics.ssl-sleep.csv")
         assert dict(zip(cohort.file, 2 * cohort.recording_min, strict=True)) == lengths
+
+
+def test_an_unforeseen_failure_costs_one_night(model, tmp_path, monkeypatch):
+    def read(path, options):
+        if path.stem == "huge":
+            raise MemoryError("no room")
+        return read_recording(path, options)
+
+    monkeypatch.setattr("ssl_sleep.pipelines.score.read_recording", read)
+    for name in ("huge.edf", "usual.edf"):
+        write_night(tmp_path / name)
+    report = score(tmp_path, model, tmp_path / "out", picture=False)
+    assert "MemoryError" in report.failed["huge.edf"] and report.written[0].name == "usual.csv"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_file_name_in_another_encoding(model, tmp_path):
+    write_night(tmp_path / os.fsdecode("café.edf".encode("latin-1")))
+    report = score(tmp_path, model, tmp_path / "out", picture=False)
+    assert not report.failed and len(pd.read_csv(report.written[-1])) == 1
 
 
 def test_a_users_files_are_never_replaced(recording, model, tmp_path):
