@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ssl_sleep.data.night import Night
+from ssl_sleep.data.splits import people, scored_people
 from ssl_sleep.epochs import UNSCORED
 from ssl_sleep.errors import InputError
 from ssl_sleep.evaluation.methods.context_crops import Crops
@@ -24,6 +25,7 @@ __all__ = ["SCRATCH", "ContextMethod", "ContextSettings", "ContextStager"]
 MIN_STEPS = 40
 PSEUDO_TEMPERATURE = 0.5
 CALIBRATION_NIGHTS = 20
+STRANGER_TEMPERATURE = 1.7
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class ContextMethod:
         reduction, earlier = (start.reduction, start.probe) if start else (self._reduction, None)
 
         # A first probe only finds the wake, so that the nights can be scaled as they will be when staged.
-        rows = labelled_surroundings((reduction.views(reduction(night)) for night in nights), labels)
+        rows = labelled_surroundings(map(reduction.plain_views, nights), labels)
         scout = ContextStager(reduction, fit_probe(rows, earlier), rescalings=int(self.settings.cap_wake))
         crops = Crops(map(scout.views, nights))
         rows = labelled_surroundings(crops.nights(), labels)
@@ -82,6 +84,9 @@ class ContextMethod:
         student = _trained(student, batches, steps, 2 * seed + 1, 2 * self.settings.noise)
         stager = replace(stager, networks=(teacher, student))
 
+        # The labels of one or two people cannot tell how often it errs on the others.
+        if len(scored_people(nights)) < min(3, len(people(nights))):
+            return replace(stager, temperature=STRANGER_TEMPERATURE)
         sample = list(crops.nights(stride=-(-len(nights) // CALIBRATION_NIGHTS)))
         return stager.calibrated(sample, held_out_hits(rows, earlier))
 
@@ -99,7 +104,7 @@ class ContextMethod:
     @cached_property
     def _pretrained(self) -> ContextNetwork:
         reduction, network = self._reduction, self._untrained(0)
-        crops = Crops(reduction.views(reduction(night)) for night in self.nights if night.usable.any())
+        crops = Crops(reduction.plain_views(night) for night in self.nights if night.usable.any())
         with seeded(1):
             objective = MaskedFilling(network, reduction.n_features)
         fit_locally(

@@ -19,7 +19,10 @@ LIMIT = 4.0
 """Standard deviations at which features are clipped."""
 PRIOR_EPOCHS = 8
 """The weight of the cohort in a night's statistics, which steadies those of a very short night."""
+TRUSTED_DISTANCE = (0.5, 2.5)
+"""A night's squared distance from the cohort, 1 on average, over which the cohort's scale fades out."""
 WAKE_SHARE = 0.2
+WAKE_STRETCH = 15
 TIME_CONSTANTS = (1.5, 6, 30)
 
 
@@ -65,6 +68,10 @@ class Reduction:
             )
         return (embeddings[night.usable].astype(np.float32, copy=False) - self.mean) @ self.basis
 
+    def plain_views(self, night: Night) -> np.ndarray:
+        """`views` before anything is known of the night's stages."""
+        return self.views(self(night))
+
     def views(self, features: np.ndarray, wake: np.ndarray | None = None) -> np.ndarray:
         """(epochs, 2 * features): a night scaled by the cohort, and by itself.
 
@@ -76,7 +83,8 @@ class Reduction:
         centred = features - mean
         own = centred / np.sqrt((weights @ centred**2 + PRIOR_EPOCHS * features.var(axis=0).clip(1)) / total)
         # A night unlike any in training, as from another montage, is read by its own scale alone.
-        trust = min(1.0, 6 * float(self.spread @ self.spread) / max(float(mean @ mean), 1e-12)) ** 2
+        distance = float(mean @ mean) / max(float(self.spread @ self.spread), 1e-12)
+        trust = float(np.interp(distance, TRUSTED_DISTANCE, (1, 0)))
         return np.hstack([trust * features + (1 - trust) * own, own]).clip(-LIMIT, LIMIT)
 
 
@@ -95,6 +103,8 @@ def surroundings(views: np.ndarray) -> np.ndarray:
 
 
 def _capped(wake: np.ndarray) -> np.ndarray:
+    # Doubtful epochs amid hours of wake would otherwise outweigh the sleep.
+    wake = np.maximum(wake, ndimage.gaussian_filter1d(wake, WAKE_STRETCH) > 0.5)
     # A night with next to no sleep has nothing else to be scaled by.
     share = float(wake.mean().clip(WAKE_SHARE, 0.95))
     kept = WAKE_SHARE / (1 - WAKE_SHARE) * (1 - share) / share

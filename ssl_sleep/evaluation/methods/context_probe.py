@@ -30,9 +30,13 @@ def fit_probe(rows: Night, start: LinearProbe | None = None) -> LinearProbe:
     return fit_linear([rows], start=start, c=PENALTY_C)
 
 
+def probe_rows(probe: LinearProbe, rows: np.ndarray) -> np.ndarray:
+    """(rows, 5) probabilities for rows of `surroundings`."""
+    return probe.predict(_as_night(rows, np.full(len(rows), UNSCORED)))
+
+
 def probe_night(probe: LinearProbe, views: np.ndarray) -> np.ndarray:
-    """(epochs, 5) probabilities."""
-    return probe.predict(_as_night(surroundings(views), np.full(len(views), UNSCORED)))
+    return probe_rows(probe, surroundings(views))
 
 
 def held_out_hits(rows: Night, start: LinearProbe | None) -> np.ndarray:

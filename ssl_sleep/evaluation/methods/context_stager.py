@@ -25,7 +25,7 @@ USUAL_WEIGHT = 200
 
 @dataclass(frozen=True)
 class ContextStager:
-    """The mean of a linear probe on each epoch's surroundings and of the networks."""
+    """A linear probe on each epoch's surroundings has half the vote, and the networks the other half."""
 
     reduction: Reduction
     probe: LinearProbe
@@ -54,7 +54,8 @@ class ContextStager:
         """Probabilities before calibration."""
         x, unknown = torch.from_numpy(views)[None], torch.from_numpy(~self.probe.known)
         votes = [net(x)[0].masked_fill(unknown, -torch.inf).softmax(dim=1).numpy() for net in self.networks]
-        return np.mean([probe_night(self.probe, views), *votes], axis=0, dtype=np.float32)
+        linear = probe_night(self.probe, views).astype(np.float32)
+        return (linear + np.mean(votes, axis=0)) / 2 if votes else linear
 
     def calibrated(self, views: Sequence[np.ndarray], probe_hits: np.ndarray) -> Self:
         """Set the temperature so that the probe's choices get, on average, the probe's held-out accuracy.
