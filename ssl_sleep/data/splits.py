@@ -82,7 +82,7 @@ def draw_labels(
     total = sum(counts)
     ranks = rng.permutation(total) if unit == "epoch" else np.arange(total)
     chosen = ranks < (max(1, round(ratio * total)) if ratio else 0)
-    for index, part in zip(order, np.split(chosen, np.cumsum(counts)[:-1]), strict=True):
+    for index, part in zip(order, np.split(chosen, np.cumsum(counts, dtype=int))[:-1], strict=True):
         masks[index][masks[index].copy()] = part
     return masks
 

@@ -44,8 +44,13 @@ def headline(results: Results) -> str:
     subject = "the pretrained model" if group.model == "pretrained" else group.model
     low, high = result.bounds("macro_f1")
     interval = "95 % interval" if result.interval == OVER_PEOPLE else result.interval
+    labels = {
+        "target": f"{percent(group.ratio)} of the labels ({n_labels:,} epochs)",
+        "source+target": f"other labels, then {percent(group.ratio)} of this cohort's ({n_labels:,} epochs)",
+        "source": "the source's labels alone",
+    }
     text = (
-        f"With {percent(group.ratio)} of the labels ({n_labels:,} epochs), {subject} ({group.method}) "
+        f"With {labels[group.regime]}, {subject} ({group.method}) "
         f"reaches {100 * result.by_seed['macro_f1'].mean():.1f} macro-F1 on {tested} "
         f"({interval} {100 * low:.1f} to {100 * high:.1f})"
     )

@@ -17,7 +17,7 @@ from ssl_sleep.data.splits import (
     split_off,
 )
 from ssl_sleep.encoders.provenance import Provenance
-from ssl_sleep.errors import InputError
+from ssl_sleep.errors import InputError, notice
 
 DEFAULT_FOLDS = 5
 
@@ -50,10 +50,16 @@ def splits_by_person(
     candidates = testable(nights, seen, allow_seen and (folds is not None or _all(nights, seen)))
     if folds is None and len(scored_people(candidates)) < len(scored_people(nights)):
         return [split_off(nights, scored_people(candidates))]
-    return [
-        split_off(nights, scored_people(fold.test))
-        for fold in person_folds(candidates, folds or DEFAULT_FOLDS)
-    ]
+    return [split_off(nights, scored_people(fold.test)) for fold in folds_by_person(candidates, folds)]
+
+
+def folds_by_person(nights: Sequence[Night], folds: int | None) -> list[Split]:
+    """As many folds as asked for; by default five, or one for each person of a smaller cohort."""
+    available = len(scored_people(nights))
+    if folds is None and 1 < available < DEFAULT_FOLDS:
+        notice(f"There are only {available} scored people, so there are {available} folds.")
+        folds = available
+    return person_folds(nights, DEFAULT_FOLDS if folds is None else folds)
 
 
 def testable(nights: Sequence[Night], seen: Collection[str], allow_seen: bool) -> list[Night]:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ssl_sleep.data.night import Night
-from ssl_sleep.data.splits import Split, count_labels, hide_labels
+from ssl_sleep.data.splits import Split, count_labels, hide_labels, scored_people
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.errors import InputError, logger
+from ssl_sleep.errors import InputError, logger, notice
 from ssl_sleep.evaluation.contenders import Contender, contenders
 from ssl_sleep.evaluation.draws import Budget, Draws
 from ssl_sleep.evaluation.embedding import embed_together
@@ -97,6 +97,9 @@ class SweepRun:
                 raise InputError(
                     f"No night in {flag} has scored epochs, and a sweep needs labels. Add hypnograms."
                 )
+        if kind == "subject" and self.source and len(scored_people(self.nights)) == 1:
+            notice("The target has one scored person, so by person there is only the zero-shot result.")
+            return [Split([], testable(self.nights, self.seen, self.plan.allow_seen))]
         if kind == "subject":
             return splits_by_person(self.nights, self.test, self.seen, self.plan.folds, self.plan.allow_seen)
         pool = [
@@ -119,7 +122,9 @@ class SweepRun:
                     Budget(seed, 0.0, 0.0) for seed in dict.fromkeys(budget.seed for budget in budgets)
                 ]
                 regimes |= {"source": zero_shot, "source+target": budgets}
-                if draws.uses_other_labels:  # no fit rests on the target's labels alone
+                if not draws.folds[0].train:
+                    regimes = {"source": zero_shot}
+                elif draws.uses_other_labels:  # no fit rests on the target's labels alone
                     del regimes["target"]
             jobs += [
                 Job(contender, draws, fold, regime, budget)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.data.splits import Split, hold_out, person_folds, split_off
+from ssl_sleep.data.splits import Split, hold_out, split_off
 from ssl_sleep.errors import InputError, logger
-from ssl_sleep.evaluation.protocol import DEFAULT_FOLDS
+from ssl_sleep.evaluation.protocol import folds_by_person
 from ssl_sleep.evaluation.report import finish_results
 from ssl_sleep.evaluation.results import Results, is_done
 from ssl_sleep.pipelines.folds import begin_folds, evaluate_fold, fold_key, validation_people
@@ -67,7 +67,7 @@ def _folds(
     splits = (
         [hold_out(nights, holdout)]
         if holdout is not None
-        else person_folds(nights, DEFAULT_FOLDS if folds is None else folds)
+        else folds_by_person(nights, folds)
     )
     if not splits[0].test:
         raise InputError("Nobody is left to test. Give scored nights, and a --holdout above 0.")

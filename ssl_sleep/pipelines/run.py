@@ -15,6 +15,7 @@ from ssl_sleep.evaluation.methods.network import Network
 from ssl_sleep.evaluation.report import finish_results
 from ssl_sleep.evaluation.results import Results, data_identity
 from ssl_sleep.evaluation.sweep import SweepRun
+from ssl_sleep.objectives import OBJECTIVES
 from ssl_sleep.outputs import begin_or_continue
 from ssl_sleep.pipelines.fitting import SleepStager
 from ssl_sleep.pipelines.folds import begin_folds, evaluate_fold, recipe_settings, validation_people
@@ -73,13 +74,20 @@ def run_recipe(
 
 
 def _details(staged: StagedTraining, nights: Sequence[Night], read: ReadOptions) -> dict[str, Any]:
+    """The settings with every default resolved."""
+    recipe = staged.recipe
+    stages = [
+        {"steps": steps, "batch_size": size}
+        | {"options": OBJECTIVES.resolve_options(stage.objective, recipe.preset, dict(stage.options), given=1)}
+        for stage, (steps, size) in zip(recipe.stages, staged.sizes, strict=True)
+    ]
     return {
         "simulated": any(night.simulated for night in nights),
-        "read": json.loads(json.dumps(asdict(read), default=str)),
+        "read": read.given(),
         "channels": staged.encoder.provenance.channels,
         "encoder_options": staged.encoder.options,
         "scaling": asdict(staged.encoder.scaling),
-        "stages": [{"steps": steps, "batch_size": size} for steps, size in staged.sizes],
+        "stages": json.loads(json.dumps(stages, default=repr)),
         "precision": resolve_precision(staged.training.precision),
     }
 

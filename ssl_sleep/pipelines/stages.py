@@ -20,6 +20,7 @@ from ssl_sleep.data.splits import (
 )
 from ssl_sleep.encoders import Encoder, create_encoder
 from ssl_sleep.encoders.provenance import Provenance
+from ssl_sleep.encoders.saving import untrained_twin
 from ssl_sleep.errors import InputError, notice
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import BatchSpec, LabelFacts, Objective
@@ -79,6 +80,11 @@ class StagedTraining:
                 facts.steps += steps
         facts.batch_size = self.sizes[0][1]
         self.encoder.freeze(False).eval()
+        if self.stager is None and any(isinstance(m, torch.nn.SyncBatchNorm) for m in self.encoder.modules()):
+            # One process may go on to fine-tune it, and would wait for the others for ever.
+            trained, self.encoder = self.encoder, untrained_twin(self.encoder)
+            self.encoder.load_state_dict(trained.state_dict())
+            self.encoder.provenance, self.encoder.predictor_weights = facts, trained.predictor_weights
 
     def _train_stage(self, index: int, record: Record, confusion: Tensor | None) -> tuple[int, Tensor | None]:
         stage, options, (steps, size) = self.recipe.stages[index], self.training, self.sizes[index]

@@ -171,3 +171,18 @@ def test_the_real_features_give_the_logistic_reference(real_data, tmp_path):
     plan = Sweep(("linear",), (0.01, 0.1), seeds=2)
     summary = sweep(real_data / "sleep-edf" / "features", tmp_path, plan=plan).summary
     assert summary["macro_f1"].tolist() == pytest.approx([0.601, 0.619], abs=0.02)
+
+
+def test_small_cohorts_go_on_where_that_is_right(tmp_path, caplog):
+    assert len(sweep(embedded_nights(3), tmp_path / "three", plan=QUICK).fits) == 3
+    assert "so there are 3 folds" in caplog.text
+    with pytest.raises(InputError, match="--split epoch or --test-data"):
+        sweep(embedded_nights(1), tmp_path / "one", plan=QUICK)
+    plan = replace(QUICK, split=("subject", "epoch"))
+    summary = transfer(
+        embedded_nights(2), embedded_nights(1, cohort="lone"), tmp_path / "lone", plan=plan
+    ).summary
+    assert summary.groupby("split")["regime"].apply(set).to_dict() == {
+        "subject": {"source"},
+        "epoch": {"source", "source+target", "target"},
+    }

@@ -56,12 +56,13 @@ def _figures(results: Results, group: Group, training_log: Path | None) -> dict[
     outcome = Outcome.load(results.folder / "predictions" / Key(group, result.seeds[0], 0).file_name)
     name, _, truth, predicted = next(night for night in outcome.by_night() if (night[2] >= 0).any())
     drawn = {
-        "curves": figures.label_curves(results.summary),
         "confusion": figures.confusion(result.confusions.sum(axis=(0, 1))),
         "stage_f1": figures.stage_f1({rival.model: results.pooled[rival].by_seed for rival in rivals}),
         "hypnogram": figures.hypnograms(truth, predicted),
         "calibration": figures.calibration(result.reliability),
     }
+    if results.summary["ratio"].any():
+        drawn["curves"] = figures.label_curves(results.summary)
     if (results.folder / "view.npz").exists():
         with np.load(results.folder / "view.npz") as view:
             drawn["view"] = figures.embedding_view(view["points"], view["stages"])
