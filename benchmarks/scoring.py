@@ -9,7 +9,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
-from ssl_sleep.data.recording import find_recordings
 from ssl_sleep.data.simulator import simulate
 
 HOURS = 8
@@ -20,7 +19,7 @@ def score_night(variant: Literal["reference", "ours"]) -> Callable[[], None]:
     """``reference`` is YASA; ``ours`` is the bundled encoder under a context stager."""
     scratch = tempfile.TemporaryDirectory()
     simulate(Path(scratch.name, "night"), subjects=1, seed=1, hours=HOURS)
-    (path,) = find_recordings(Path(scratch.name, "night"))
+    (path,) = Path(scratch.name, "night").rglob("*-PSG.edf")
     stage = _yasa() if variant == "reference" else _ours(Path(scratch.name, "labelled"))
 
     def work(scratch: object = scratch) -> None:  # the folder lasts as long as the work does

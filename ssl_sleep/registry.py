@@ -1,6 +1,7 @@
 """Classes by name. Built-in entries are import paths, so listing them imports nothing."""
 
 import inspect
+import json
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
@@ -55,6 +56,14 @@ class Registry(Generic[T]):
             )
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
         return defaults | (getattr(entry, "small", {}) if preset == "small" else {}) | options
+
+    def storable_options(self, name: str, preset: str, options: dict[str, Any]) -> dict[str, Any]:
+        """The resolved options of a network as JSON gives them back, so that a loaded one is built alike."""
+        resolved = self.resolve_options(name, preset, options, given=1)
+        try:
+            return json.loads(json.dumps(resolved))
+        except TypeError as error:
+            raise InputError(f"The options of {self.kind} {name!r} must be JSON values: {error}.") from None
 
 
 def _origin(entry: type) -> tuple[str, str]:

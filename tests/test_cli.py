@@ -61,6 +61,10 @@ def test_from_recordings_to_a_scored_night(cli, tmp_path):
     cli("fit --encoder run/encoder --data store --out stager --method linear")
     cli("score edf/sleep-cassette/SC4001E0-PSG.edf --model stager --out night.csv --no-picture")
     assert len(pd.read_csv("night.csv")) == 30
+    (tmp_path / "edf" / "manifest.csv").write_text("file,eeg\nsleep-cassette/SC4011E0-PSG.edf,Pz-Oz\n")
+    cli("score edf --model stager --out scored --no-picture")
+    (statistics,) = (tmp_path / "scored").glob("*.json")
+    assert "Pz-Oz" in statistics.read_text()
 
 
 @pytest.mark.parametrize(

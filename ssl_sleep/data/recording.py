@@ -10,7 +10,6 @@ from ssl_sleep.data.cohorts import reader_of
 from ssl_sleep.data.cohorts.base import Entry
 from ssl_sleep.data.cutting import SLACK_SECONDS, cut
 from ssl_sleep.data.damage import parsing
-from ssl_sleep.data.finding import find_nights
 from ssl_sleep.data.hypnograms.placing import aligned, check_fit, epochs_of
 from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.limits import check_duration
@@ -36,11 +35,6 @@ def lone_entry(path: Path, options: ReadOptions) -> Entry:
     """A file on its own, with its cohort's channels and without a hypnogram."""
     entry = reader_of(path, options.cohort).entries([path], [], options)[0]
     return replace(entry, name=path.stem, hypnograms=(), problem="")
-
-
-def find_recordings(folder: str | Path) -> list[Path]:
-    """The signal files in and below ``folder``, each night once."""
-    return [entry.path for entry in find_nights(Path(folder), ReadOptions())]
 
 
 def read_night(

@@ -8,6 +8,10 @@ from ssl_sleep.data.night import Night
 from ssl_sleep.errors import notice
 
 
+def has_eog(nights: Sequence[Night]) -> bool:
+    return any(channel.role == "eog" for night in nights for channel in night.channels)
+
+
 def match_roles(night: Night, roles: Sequence[str]) -> list[int | None]:
     """For each role, the night's channel to use: in order, the last one again if they run out, else None."""
     plan: list[int | None] = []

@@ -42,13 +42,7 @@ def create_encoder(
     kind = ENCODERS.get(name)
     if n_chans < 1:
         raise InputError(f"An encoder needs at least one channel; got n_chans={n_chans}.")
-    options = ENCODERS.resolve_options(name, preset, options, given=1)
-    try:
-        stored = json.loads(json.dumps(options))
-    except TypeError as error:
-        raise InputError(
-            f"The options of encoder {name!r} must be JSON values to be saved: {error}."
-        ) from None
+    stored = ENCODERS.storable_options(name, preset, options)
     encoder = kind(n_chans, **stored)
     encoder.name, encoder.options = name, stored
     return encoder

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from ssl_sleep.data.night import Night, digest
-from ssl_sleep.data.roles import stand_ins
+from ssl_sleep.data.roles import has_eog, stand_ins
 from ssl_sleep.data.splits import Split, count_labels, people
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.epochs import UNSCORED
+from ssl_sleep.errors import notice
 from ssl_sleep.evaluation.metrics import confusion_matrix, scores
 from ssl_sleep.evaluation.plan import Sweep
 from ssl_sleep.evaluation.results import begin_results, data_identity, describe, describe_folds
@@ -55,6 +56,10 @@ def begin_sweep(
             )
     if flattered := len(people([night for night in tested if night.person in seen])):
         notes.append(f"The encoder was trained on {flattered} of the test people, which flatters it.")
+    labelled_first = source or [night for fold in folds for night in fold.train]
+    if has_eog(tested) and not has_eog(labelled_first) and (encoder is None or "eog" in encoder.roles):
+        notes.append("The test nights have EOG, which the labelled ones lack. Compare with --eog none.")
+        notice(notes[-1])
     simulated = any(night.simulated for night in tested)
     if not simulated and any(night.simulated for night in [*nights, *source]):
         notes.append("Some training labels are simulated. The test nights are real.")

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.data.roles import stand_ins
+from ssl_sleep.data.roles import has_eog, stand_ins
 from ssl_sleep.data.splits import count_labels, hide_labels, identities
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.saving import load_encoder, load_strictly, save_encoder
@@ -53,6 +53,10 @@ class SleepStager:
     def predict(self, night: Night) -> np.ndarray:
         """(epochs, 5) probabilities of W, N1, N2, N3 and REM. Ignore those of unusable epochs."""
         (night,) = hide_labels([night])
+        if self.encoder.provenance.asked_for.get("eog") == ["none"] and has_eog([night]):
+            notice("The stager was fitted without EOG, so it leaves this night's EOG out.")
+            eeg = tuple(channel for channel in night.channels if channel.role == "eeg")
+            night = replace(night, values=night.signals[:, : len(eeg)], channels=eeg)
         reads_signals = isinstance(self.model, Network)
         return self.model.predict(
             night if reads_signals else embedded(night, encoder_embedder(self.encoder)(night))
@@ -88,6 +92,7 @@ def fit_stager(
         raise InputError("--data holds embeddings, and fitting a stager needs the recordings. Give those.")
     _report_labels(count_labels(nights))
     stand_ins(nights, loaded.provenance.channels)
+    channels = asked_for(read) | ({} if has_eog([n for n in nights if n.scored.any()]) else {"eog": ["none"]})
     if method != "finetune":
         embed, pool = encoder_embedder(loaded), []
         with progress_bar("Embedding", len(nights)) as show:
@@ -97,7 +102,7 @@ def fit_stager(
         nights = pool
     model = Contender("pretrained", method).fitter(nights, loaded, Sweep.finetune_steps)(nights, seed)
     kept = model.stager.encoder if isinstance(model, Network) else copy.deepcopy(loaded)
-    kept.provenance.asked_for |= asked_for(read)  # so that scoring reads the channels that were fitted on
+    kept.provenance.asked_for |= channels  # so that scoring reads the channels that were fitted on
     if isinstance(model, Network):
         kept.provenance.seen = sorted({*kept.provenance.seen, *identities(nights)})
         kept.provenance.n_labels += int(count_labels(nights).sum())

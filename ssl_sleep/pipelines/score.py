@@ -1,13 +1,14 @@
 """Staging a recording, or a folder of them, with a fitted stager."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from ssl_sleep.data.finding import find_nights
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.data.recording import find_recordings, read_recording
+from ssl_sleep.data.recording import read_recording
 from ssl_sleep.data.roles import stand_ins
 from ssl_sleep.errors import InputError, notice
 from ssl_sleep.pipelines.fitting import SleepStager, load_stager
@@ -36,7 +37,13 @@ def score(
     A file that cannot be scored is an `InputError`; in a folder it is reported, and the rest go on.
     """
     source, out = Path(source), Path(out)
-    plan = _plan(source, out)
+    if not source.exists():
+        raise InputError(f"{source} does not exist. Give a recording, or a folder of them.")
+    listed = find_nights(source, read) if source.is_dir() else []
+    own = {
+        e.path: replace(read, eeg=e.eeg or read.eeg, eog=e.eog or read.eog) for e in listed
+    }  # a manifest's
+    plan = _plan(source, list(own), out)
     stager = load_stager(model)
     if stager.simulated:
         notice(f"{model} was fitted on simulated labels. For real nights, fit a stager on real ones.")
@@ -46,7 +53,7 @@ def score(
             name = path.relative_to(source).as_posix()
             try:
                 destination.require_replaceable()
-                scored = score_recording(path, stager, read)
+                scored = score_recording(path, stager, own.get(path, read))
             except Exception as error:  # whatever one night does, the others are scored
                 if not source.is_dir():
                     raise
@@ -71,13 +78,11 @@ def score_recording(path: Path, stager: SleepStager, read: ReadOptions = AS_RECO
     return ScoredNight(night, probabilities, stager.simulated)
 
 
-def _plan(source: Path, out: Path) -> dict[Path, Destination]:
-    if not source.exists():
-        raise InputError(f"{source} does not exist. Give a recording, or a folder of them.")
+def _plan(source: Path, recordings: list[Path], out: Path) -> dict[Path, Destination]:
     if source.is_dir():
         if out.is_file() or (out.suffix.lower() == ".csv" and not out.is_dir()):
             raise InputError(f"{source} is a folder, so --out must be one too; got {out}.")
-        return destinations(find_recordings(source), source, out)
+        return destinations(recordings, source, out)
     if out.is_dir():
         return destinations([source], source.parent, out)
     if out.suffix.lower() != ".csv":

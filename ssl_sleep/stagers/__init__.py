@@ -26,13 +26,7 @@ def create_stager(
     name: str, encoder: Encoder, *, preset: Literal["paper", "small"] = "paper", **options: Any
 ) -> Stager:
     """Build an untrained stager on ``encoder``, at its published size or at one for a CPU."""
-    options = STAGERS.resolve_options(name, preset, options, given=1)
-    try:
-        stored = json.loads(json.dumps(options))
-    except TypeError as error:
-        raise InputError(
-            f"The options of stager {name!r} must be JSON values to be saved: {error}."
-        ) from None
+    stored = STAGERS.storable_options(name, preset, options)
     stager = STAGERS.get(name)(encoder, **stored)
     stager.name, stager.options = name, stored
     return stager

@@ -10,10 +10,11 @@ from edfio import Bdf, BdfSignal, Patient
 
 from ssl_sleep.data import limits
 from ssl_sleep.data.channels import Derivation, MissingChannel, find_channel
+from ssl_sleep.data.finding import find_nights
 from ssl_sleep.data.hypnograms import read_hypnogram
 from ssl_sleep.data.open import open_data
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.data.recording import find_recordings, read_recording
+from ssl_sleep.data.recording import read_recording
 from ssl_sleep.errors import InputError
 from tests.data.builders import (
     STAGES,
@@ -167,7 +168,7 @@ def test_scoring_reads_the_whole_file_and_no_hypnogram(tmp_path):
     path = write_channels(tmp_path / "SC4001E0-PSG.edf", {"EEG Pz-Oz": 20, "EEG Fpz-Cz": 50}, seconds=375)
     (tmp_path / "SC4001EC-Hypnogram.edf").write_text("damaged")
     night = read_recording(path, ReadOptions(trim="sleep-period"))
-    assert find_recordings(tmp_path) == [path]
+    assert [entry.path for entry in find_nights(tmp_path, ReadOptions())] == [path]
     assert (heard(night), sizes(night), night.scored.any()) == (STAGES, [50], False)
     assert night.start == datetime(1985, 1, 1, 22)
 

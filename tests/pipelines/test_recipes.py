@@ -26,7 +26,7 @@ from ssl_sleep.pipelines.scripts import load_recipe, scripts
 from ssl_sleep.pipelines.stages import StagedTraining
 from ssl_sleep.pipelines.studies import STUDIES
 from ssl_sleep.training.log import read_log
-from tests.support import same_weights, signal_nights
+from tests.support import CHANNELS, same_weights, signal_nights
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 BRIEF = Training(steps=2, batch_size=4)
@@ -165,3 +165,11 @@ def test_a_saved_stager_predicts_as_the_fitted_one(method, tmp_path, monkeypatch
     assert probabilities.sum(axis=1) == pytest.approx(1, abs=1e-5)
     if method != "finetune":
         assert (probabilities.argmax(axis=1) == new.stages)[new.stages != 1].mean() > 0.7
+
+
+def test_a_stager_fitted_without_eog_ignores_a_nights_eog(caplog):
+    stager = fit_stager("frugal-sim", signal_nights(1, channels=CHANNELS[:1]), method="linear")
+    (both,) = signal_nights(1, seed=1)
+    eeg_alone = replace(both, values=both.signals[:, :1], channels=CHANNELS[:1])
+    assert np.array_equal(stager.predict(both), stager.predict(eeg_alone))
+    assert "fitted without EOG" in caplog.text
