@@ -6,7 +6,7 @@ from ssl_sleep import Preset, Recipe, Scaling, Stage, Sweep, launch
 def recipe(
     preset: Preset = "small",
     encoder: str = "frugal",
-    length: int = 5,
+    length: int = 3,
     distort: bool = True,
     equalise: bool = True,
     descriptors: bool = True,

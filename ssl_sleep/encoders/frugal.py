@@ -6,9 +6,11 @@ from torch import Tensor, nn
 
 from ssl_sleep.encoders.base import Encoder
 from ssl_sleep.encoders.frugal_scaling import Equalising
-from ssl_sleep.encoders.frugal_spectra import N_BANDS, N_BROAD, N_DESCRIPTORS, Spectra, describe
+from ssl_sleep.encoders.frugal_spectra import N_BANDS, Spectra, describe
 from ssl_sleep.encoders.layers import conv_bn_relu, join_channels, time_average
 from ssl_sleep.errors import InputError
+
+DESCRIBED_EDGES = (0.5, 1.5, 2.5, 4, 6, 8, 10, 12, 14, 16, 21, 30, 42.5)
 
 
 class Frugal(Encoder):
@@ -25,9 +27,11 @@ class Frugal(Encoder):
     def __init__(self, n_chans: int, width: int = 64, dim: int = 32, descriptors: bool = True) -> None:
         if width < 1 or dim < 1:
             raise InputError(f"width and dim are each at least 1; got {width} and {dim}.")
-        super().__init__(n_chans, (width, width + N_BROAD * descriptors), dim + N_DESCRIPTORS * descriptors)
+        spectra = Spectra(DESCRIBED_EDGES)
+        n_described = spectra.n_broad if descriptors else 0
+        super().__init__(n_chans, (width, width + n_described), dim + 2 * n_described)
         self.width, self.dim, self.descriptors = width, dim, descriptors
-        self.spectra = Spectra()
+        self.spectra = spectra
         self.across_bands = conv_bn_relu(n_chans * (2 * N_BANDS + 1), width, 1)
         self.across_time = conv_bn_relu(width, width, 3)
         self.head = nn.Sequential(

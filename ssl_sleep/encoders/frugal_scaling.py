@@ -57,7 +57,7 @@ class Equalising(Scaling):
         equalised = torch.empty_like(x)
         for z, part in zip(spectra, equalised.split(CACHED_EPOCHS), strict=True):
             torch.fft.irfft(z.mul_(gain), x.shape[-1], out=part)
-        equalised[~live] = 0
+        equalised[torch.where(~live)] = 0
         return equalised
 
     def scale(self, x: Tensor, statistics: Tensor) -> Tensor:

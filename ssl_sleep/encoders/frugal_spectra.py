@@ -10,22 +10,24 @@ from ssl_sleep.epochs import SFREQ
 
 EDGES = (0.5, 1, 1.5, 2, 2.5, 3, *range(4, 17), 17.5, 19, 21, 23.5, 26.5, 30, 34, 38, 42.5)
 """In Hz, of the bands that the network reads. Each holds its lower edge."""
-BROAD_EDGES = (0.5, 1.5, 2.5, 4, 6, 8, 10, 12, 14, 16, 21, 30, 42.5)
-N_BANDS, N_BROAD = len(EDGES) - 1, len(BROAD_EDGES) - 1
-N_DESCRIPTORS = 2 * N_BROAD
+N_BANDS = len(EDGES) - 1
 FRAME, HOP = 2 * SFREQ, 140  # 21 frames fill an epoch
 FLOOR = 1e-3  # of the reference power
 
 
 class Spectra(nn.Module):
-    """Has no weights. Its transform is a matrix product, which every exporter supports."""
+    """Has no weights. Its transform is a matrix product, which every exporter supports.
+
+    ``broad_edges``, some of `EDGES`, bound the bands that `broad` averages levels into.
+    """
 
     transform: Tensor
     to_bands: Tensor
     to_broad: Tensor
 
-    def __init__(self) -> None:
+    def __init__(self, broad_edges: tuple[float, ...]) -> None:
         super().__init__()
+        self.n_broad = len(broad_edges) - 1
         hertz = torch.arange(EDGES[0], EDGES[-1], SFREQ / FRAME)
         window = torch.hann_window(FRAME)
         turns = torch.outer(torch.arange(FRAME), hertz) % SFREQ / SFREQ
@@ -35,7 +37,7 @@ class Spectra(nn.Module):
         for name, matrix in {
             "transform": tapered - tapered.mean(dim=0),  # deaf to a frame's offset
             "to_bands": (bands / (reference_density(hertz) @ bands)).repeat(2, 1),
-            "to_broad": _averaging(torch.tensor(EDGES[:-1]), BROAD_EDGES),
+            "to_broad": _averaging(torch.tensor(EDGES[:-1]), broad_edges),
         }.items():
             self.register_buffer(name, matrix, persistent=False)
 
@@ -53,7 +55,7 @@ class Spectra(nn.Module):
 
 
 def describe(broad: Tensor) -> Tensor:
-    """(..., frames, `N_BROAD`) to (..., `N_DESCRIPTORS`).
+    """(..., frames, bands) to (..., 2 × bands).
 
     For each band, its mean level, and a soft maximum of how far it stands out from the other bands, which
     one spindle or K-complex is enough to raise.

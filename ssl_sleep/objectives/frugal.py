@@ -1,17 +1,19 @@
-"""The house objective: from one distorted epoch, predict what the minutes around it look like."""
+"""The house objective: from one distorted epoch, predict how it and its neighbours really look."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ssl_sleep.encoders import Encoder, frugal
-from ssl_sleep.encoders.frugal_spectra import EDGES, N_DESCRIPTORS, Spectra, describe
+from ssl_sleep.encoders.frugal_spectra import EDGES, Spectra, describe
 from ssl_sleep.epochs import N_TIMES, SFREQ
 from ssl_sleep.errors import InputError
 from ssl_sleep.objectives.base import Batch, BatchSpec, Objective, Optim
 from ssl_sleep.objectives.losses import full_precision
 
 DEFAULT = Optim("adamw", 4e-3, weight_decay=0.05, warmup=0.05, cosine=True)
+TARGET_EDGES = (0.5, 2.5, 4, 8, 11, 16, 30, 42.5)
+"""In Hz. Finer bands would reward knowing the person's own alpha and spindle frequencies."""
 N_CURVES = 6
 
 
@@ -33,7 +35,7 @@ class Frugal(Objective):
     def __init__(
         self,
         encoder: Encoder,
-        length: int = 5,
+        length: int = 3,
         tilt: float = 0.4,
         contrast: float = 0.25,
         drop: float = 0.5,
@@ -48,10 +50,10 @@ class Frugal(Objective):
             )
         self.encoder, self.optim, self.batch = encoder, optim, BatchSpec("runs", length)
         self.tilt, self.contrast, self.drop = tilt, contrast, drop
-        self.spectra = Spectra()
+        self.spectra = Spectra(TARGET_EDGES)
         # Shown an encoder's fixed descriptors, the head would leave the network only their residue to learn.
         learned = encoder.dim if isinstance(encoder, frugal.Frugal) else encoder.embedding_dim
-        self.head = nn.Linear(learned, encoder.n_chans * N_DESCRIPTORS)
+        self.head = nn.Linear(learned, encoder.n_chans * 2 * self.spectra.n_broad)
         edges = torch.tensor(EDGES)
         centres = (edges[:-1] + edges[1:] - 0.5) / 2
         self.register_buffer("curves", _cosines(centres.log()), persistent=False)
