@@ -42,7 +42,7 @@ def test_levels_are_scipys_spectrogram_over_the_reference():
     spectra = Spectra(EDGES)
     with torch.autocast("cpu", torch.bfloat16):
         levels = spectra(torch.from_numpy(x))
-    np.testing.assert_allclose(levels, np.log(np.stack(expected, axis=-1)), atol=2e-3)
+    np.testing.assert_allclose(levels, np.log(np.stack(expected, axis=-1) + 1e-3), atol=1e-3)
 
 
 def test_descriptors_by_hand():
