@@ -1,6 +1,5 @@
 """An epoch to feature maps, tokens and a vector."""
 
-import json
 from typing import Any, Literal
 
 from ssl_sleep.encoders.base import Encoder

@@ -42,7 +42,7 @@ def score(
     listed = find_nights(source, read) if source.is_dir() else []
     own = {
         e.path: replace(read, eeg=e.eeg or read.eeg, eog=e.eog or read.eog) for e in listed
-    }  # a manifest's
+    }
     plan = _plan(source, list(own), out)
     stager = load_stager(model)
     if stager.simulated:

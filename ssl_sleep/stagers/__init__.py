@@ -1,10 +1,8 @@
 """Encoder output, with context across epochs, to stage logits."""
 
-import json
 from typing import Any, Literal
 
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.errors import InputError
 from ssl_sleep.registry import Registry
 from ssl_sleep.stagers.base import Stager
 
