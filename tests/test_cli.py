@@ -54,6 +54,15 @@ def test_from_recordings_to_a_scored_night(cli, tmp_path):
     direct, through_files = (pd.read_csv(f"{folder}/summary.csv").iloc[0] for folder in ("run/eval", "sweep"))
     assert (through_files["n_test"], through_files["macro_f1"]) == (direct["n_test"], direct["macro_f1"])
 
+    (tmp_path / "unscored").mkdir()
+    np.savez(
+        "unscored/=night", embeddings=np.random.default_rng(0).normal(size=(50, 4)), stages=np.full(50, -1)
+    )
+    cli("suggest --data unscored --budget 7 --out next.csv")
+    listed = pd.read_csv("next.csv")
+    assert (listed["epoch"].nunique(), set(listed["night"])) == (7, {"'=night"})
+    assert (listed["onset"] == 30 * listed["epoch"]).all()
+
     cli(f"run transfer --encoder run/encoder --source edf --target isruc --out transfer --folds 2 {quick}")
     assert "two scorers agree" in (tmp_path / "transfer" / "report.html").read_text()
     cli("run cross_validate --recipe sslapp --pair-weight 1 --data store --out folds --holdout 0.2 --steps 1")

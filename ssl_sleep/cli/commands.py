@@ -124,6 +124,29 @@ def score(source: Positional[Path], model: Path, out: Path, read: ReadOptions, p
     _fail_for(report.failed)
 
 
+def suggest(
+    data: tuple[str, ...],
+    budget: int,
+    read: ReadOptions,
+    encoder: str | None = None,
+    out: Path | None = None,
+    seed: int = 0,
+) -> None:
+    """List the epochs most worth scoring next.
+
+    Args:
+        data: Embeddings, or recordings with --encoder. Stages that are already scored guide the choice.
+        budget: How many epochs.
+        encoder: A saved encoder's folder, a bundled name or a Hub id, for recordings.
+        out: A new CSV file. Without it, the list is printed.
+        seed: Seeds the choice.
+    """
+    from ssl_sleep.pipelines.suggest import suggest
+
+    table = suggest(data, budget, encoder, out, read, seed)
+    print(f"{len(table)} epoch(s) to score are listed in {out}" if out else table.to_string(index=False))
+
+
 def compare(runs: Positional[tuple[Path, ...]], out: Path) -> None:
     """Set the results of runs side by side, with paired Wilcoxon tests.
 
@@ -164,5 +187,6 @@ def _fail_for(failed: dict[str, str]) -> None:
 
 
 COMMANDS = {
-    command.__name__: command for command in (prepare, simulate, info, embed, fit, score, compare, export)
+    command.__name__: command
+    for command in (prepare, simulate, info, embed, fit, score, suggest, compare, export)
 }

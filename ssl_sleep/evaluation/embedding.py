@@ -53,6 +53,15 @@ def embedded(night: Night, embeddings: np.ndarray | Path) -> Night:
     return replace(night, values=embeddings, channels=())
 
 
+def embed_in_memory(nights: Sequence[Night], encoder: Encoder) -> list[Night]:
+    embed, done = encoder_embedder(encoder), []
+    with progress_bar("Embedding", len(nights)) as show:
+        for night in nights:
+            done.append(embedded(night, embed(night)))
+            show(len(done))
+    return done
+
+
 def embed_together(nights: Sequence[Night], embed: Embedder, folder: Path, label: str) -> list[Night]:
     """Embed each night once, sharing them out among processes and keeping finished ones in ``folder``."""
     paths = [folder / f"{digest(night.person, night.name, night.fingerprint)}.npy" for night in nights]

@@ -128,7 +128,7 @@ def save_view(folder: Path, embeddings: np.ndarray, stages: np.ndarray) -> None:
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
     safe = table.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
-    write_text(path, safe.to_csv(index=False, float_format="%.6g", lineterminator="\n"))
+    write_text(path, safe.to_csv(index=False, float_format="%.8g", lineterminator="\n"))
 
 
 def data_identity(nights: Sequence[Night]) -> str:

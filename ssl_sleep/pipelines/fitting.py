@@ -17,7 +17,7 @@ from ssl_sleep.encoders.saving import load_encoder, load_strictly, save_encoder
 from ssl_sleep.epochs import STAGES
 from ssl_sleep.errors import InputError, notice
 from ssl_sleep.evaluation.contenders import Contender
-from ssl_sleep.evaluation.embedding import embedded, encoder_embedder
+from ssl_sleep.evaluation.embedding import embed_in_memory, embedded, encoder_embedder
 from ssl_sleep.evaluation.methods.context import ContextStager
 from ssl_sleep.evaluation.methods.head import Head
 from ssl_sleep.evaluation.methods.linear import LinearProbe
@@ -25,7 +25,6 @@ from ssl_sleep.evaluation.methods.network import Network
 from ssl_sleep.evaluation.plan import Sweep
 from ssl_sleep.files import damage_reported, read_json, require_replaceable, write_json, written_aside
 from ssl_sleep.pipelines.opening import Data, Source, as_encoder, asked_for, open_nights
-from ssl_sleep.progress import progress_bar
 from ssl_sleep.stagers import create_stager
 from ssl_sleep.tensor_files import read_tensors, write_tensors
 from ssl_sleep.version import __version__
@@ -94,12 +93,7 @@ def fit_stager(
     stand_ins(nights, loaded.provenance.channels)
     channels = asked_for(read) | ({} if has_eog([n for n in nights if n.scored.any()]) else {"eog": ["none"]})
     if method != "finetune":
-        embed, pool = encoder_embedder(loaded), []
-        with progress_bar("Embedding", len(nights)) as show:
-            for night in nights:
-                pool.append(embedded(night, embed(night)))
-                show(len(pool))
-        nights = pool
+        nights = embed_in_memory(nights, loaded)
     model = Contender("pretrained", method).fitter(nights, loaded, Sweep.finetune_steps)(nights, seed)
     kept = model.stager.encoder if isinstance(model, Network) else copy.deepcopy(loaded)
     kept.provenance.asked_for |= channels  # so that scoring reads the channels that were fitted on
