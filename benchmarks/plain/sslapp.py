@@ -31,7 +31,8 @@ class PlainSSLAPP(nn.Module):
             normed(nn.Conv1d(2, first, 50, 6, 1), nn.LeakyReLU(0.2)),
             normed(nn.Conv1d(first, width, 8, 1, 1), nn.LeakyReLU(0.2)),
         )
-        self.keys = normed(spectral_norm(nn.Conv1d(width, width, 8, 1, 1)), nn.LeakyReLU(0.1))
+        self.keys = normed(nn.Conv1d(width, width, 8, 1, 1), nn.LeakyReLU(0.1))
+        spectral_norm(self.keys[0])
         self.global_head = dense(488 * width, dim, nn.LeakyReLU(0.2))
         self.local_head = dense(71 * width, dim, nn.LeakyReLU(0.2))
         self.prior = nn.Parameter(torch.full((5,), 0.2))

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+LARGE = 1_000_000  # parameters
 M_TRIM_THRESHOLD, M_MMAP_MAX = -1, -4  # from glibc's malloc.h
 
 
@@ -18,12 +19,17 @@ def eager_on_cpu(x: Tensor) -> bool:
     return x.device.type == "cpu" and not torch.compiler.is_compiling()
 
 
-@cache
-def reuse_large_blocks() -> None:
-    """Make this process keep up to 2 GB of freed memory, where it runs on glibc.
+def reuse_memory(network: nn.Module, x: Tensor) -> None:
+    """For a large network on a CPU, make this process keep up to 2 GB of freed memory from now on.
 
-    Otherwise each tensor above 32 MB is fetched from the system anew, page by page.
+    Otherwise glibc fetches each large tensor from the system anew, page by page: a quarter of a step.
     """
+    if eager_on_cpu(x) and sum(parameter.numel() for parameter in network.parameters()) > LARGE:
+        _keep_freed_memory()
+
+
+@cache
+def _keep_freed_memory() -> None:
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_MMAP_MAX, 0)

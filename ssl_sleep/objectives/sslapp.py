@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.cpu_kernels import eager_on_cpu, reuse_large_blocks
+from ssl_sleep.encoders.cpu_kernels import reuse_memory
 from ssl_sleep.encoders.layers import initialize_normal
 from ssl_sleep.objectives.base import Batch, Objective, Optim, Phase, check_choice
 from ssl_sleep.objectives.generator import Generator
@@ -18,7 +18,6 @@ from ssl_sleep.objectives.passes import constant_statistics, constant_weights
 from ssl_sleep.stagers.predictor import LatentPredictor
 
 REAL_TARGET = 0.9
-WIDE = 2**24  # weights in one layer
 CONTRASTIVE_TEMPERATURE = 0.5
 PUBLISHED = Optim(lr=2e-4, betas=(0.5, 0.999))
 
@@ -77,7 +76,6 @@ class SSLAPP(Objective):
         self.projector = nn.Sequential(nn.Linear(128, 64), nn.LeakyReLU(0.2), nn.Linear(64, 128))
         for head in (self.discriminator, self.predictor, self.projector):
             initialize_normal(head, norm_scale)
-        self.has_wide_layers = any(parameter.numel() > WIDE for parameter in self.parameters())
 
     def phases(self) -> list[Phase]:
         first: list[nn.Module] = [self.encoder, self.discriminator]
@@ -92,8 +90,7 @@ class SSLAPP(Objective):
         ]
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        if self.has_wide_layers and eager_on_cpu(batch.x):
-            reuse_large_blocks()  # a quarter of the step would go on fetching memory for their gradients
+        reuse_memory(self.encoder, batch.x)
         return self._discriminate(batch) if phase == "discriminator" else self._generate(batch)
 
     def after_training(self) -> None:
