@@ -70,7 +70,7 @@ class ContextMethod:
 
         stages = np.concatenate(labels, dtype=np.int64)
         teacher, student = start.networks if start else (self._initial(2 * seed), self._initial(2 * seed + 1))
-        steps = _steps(5, np.count_nonzero(stages != UNSCORED), self.settings.steps)
+        steps = _steps(5, int((stages != UNSCORED).sum()), self.settings.steps)
         teacher = _trained(teacher, crops.labelled(stages, 2 * seed), steps, 2 * seed, self.settings.noise)
         stager = replace(stager, networks=(teacher,))
 
