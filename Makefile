@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(LAUNCH) recipes/sslapp.py --out runs/demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n logical --maxprocesses 8
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
