@@ -11,7 +11,7 @@ from ssl_sleep.epochs import SFREQ, live_channels
 
 RESOLUTION_HERTZ = 1 / 3
 QUIET = 0.25
-"""The quantile over epochs that is equalised. Unlike the median, it stays put when most of a file is wake."""
+"""The quantile over epochs that is equalised. Unlike the median, it lies in sleep if half a file is wake."""
 MOST_BOOST = 1e3  # in power, over the typical frequency: what a filter has removed is not brought back
 CACHED_EPOCHS = 32  # as many as the processor's cache holds
 
