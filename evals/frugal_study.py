@@ -20,7 +20,7 @@ WIRINGS = {
     "gain × 10": lambda x: 10 * x,
     "polarity reversed": lambda x: -x,
     "low-passed at 4 Hz, first order": lambda x: lfilter([0.22], [1, -0.78], x).astype(np.float32),
-    "no EOG": lambda x: x * np.float32([[1], [0]]),
+    "no EOG": lambda x: x * np.array([[1], [0]], np.float32),
 }
 
 

@@ -86,7 +86,8 @@ def gaze(rng: np.random.Generator, person: Person, course: Course) -> np.ndarray
     size = train.signs() * train.around(62, 0.55) * (1 + 0.6 * awake[train.steps, None])
     velocity = train.render(size * train.bump(width) / (width * SFREQ * np.sqrt(2 * np.pi)))
     # The amplifier's high-pass lets each new position of the eyes decay.
-    saccades = lfilter(np.float32([1]), np.float32([1, -np.exp(-1 / (0.8 * SFREQ))]), velocity + 1e-6)
+    decay = np.array([1, -np.exp(-1 / (0.8 * SFREQ))], np.float32)
+    saccades = lfilter(np.ones(1, np.float32), decay, velocity + 1e-6)
 
     rate = (course.by_stage(0, 6, 0.15, 0, 2) + 4 * awake * (1 - course.activity)) * _clustering(
         rng, course, 30, 0.8
