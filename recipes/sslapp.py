@@ -19,7 +19,7 @@ def recipe(
     pair_weight: float = 5.0,
     local_weight: float = 0.5,
     pair_loss: Literal["siamese", "contrastive"] = "siamese",
-    pair_trains_encoder: bool | None = None,
+    pair_trains_encoder: bool = False,
 ) -> Recipe:
     """
     Args:
@@ -31,7 +31,7 @@ def recipe(
         pair_weight: The weight of the pair losses against the InfoGAN's.
         local_weight: The local loss's share of that weight; the global loss has the rest.
         pair_loss: siamese is the published loss; contrastive is its ablation.
-        pair_trains_encoder: Whether the pair loss reaches the encoder. By default, as the preset has it.
+        pair_trains_encoder: Let the pair loss reach the encoder. As published, it trains only the heads.
     """
     options = {
         "views": views,
@@ -41,14 +41,13 @@ def recipe(
         "global_weight": 1 - local_weight,
         "local_weight": local_weight,
         "pair_loss": pair_loss,
+        "pair_trains_encoder": pair_trains_encoder,
     }
-    if pair_trains_encoder is not None:
-        options["pair_trains_encoder"] = pair_trains_encoder
     if preset == "paper":
         stage = Stage("sslapp", passes=100, batch_size=128, options=options)
         sweep = Sweep(method=("head", "linear"), split=("epoch", "subject"))
     else:
-        stage, sweep = Stage("sslapp", steps=600, options=options), Sweep()
+        stage, sweep = Stage("sslapp", steps=300, options=options), Sweep()
     return Recipe("sslapp", encoder, [stage], preset, protocols=PROTOCOLS, sweep=sweep)
 
 

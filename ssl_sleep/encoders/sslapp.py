@@ -10,7 +10,7 @@ from ssl_sleep.encoders.attention import Attention
 from ssl_sleep.encoders.base import Encoder
 from ssl_sleep.encoders.layers import BatchNorm, Conv, MaxPool, Padding, flatten, initialize_normal
 from ssl_sleep.encoders.scaling import Kind, Scaling
-from ssl_sleep.epochs import N_TIMES
+from ssl_sleep.epochs import N_TIMES, SFREQ
 
 
 class SpectralConv(Conv):
@@ -50,6 +50,14 @@ class FlatHead(nn.Module):
         return self.linear(flatten(feature_map, self.steps))
 
 
+def band_pass_filters(count: int, n_chans: int, width: int) -> Tensor:
+    """(count, channels, width) windowed sines from 1 to 40 Hz. Each reads one channel, taken in turn."""
+    hertz = torch.linspace(1, 40**0.5, count).square().unsqueeze(1)
+    seconds = (torch.arange(width) - (width - 1) / 2) / SFREQ
+    waves = torch.hann_window(width, periodic=False) * torch.sin(2 * torch.pi * hertz * seconds)
+    return waves.unsqueeze(1) * F.one_hot(torch.arange(count) % n_chans, n_chans).unsqueeze(2)
+
+
 class SSLAPP(Encoder):
     """The second convolution's output attends to the third's.
 
@@ -58,6 +66,8 @@ class SSLAPP(Encoder):
         downsample: Width of a max-pool after the first convolution; the paper has none.
         pooled: Average over time before the head, instead of flattening.
         norm_scale: Mean of the batch-norm scales at the start. The published 0 needs a long run.
+        filter_bank: Start the first convolution as band-pass filters. Random ones pass mostly slow waves,
+            and a short run does not find the faint fast activity that tells wake from REM.
     """
 
     small: ClassVar[dict[str, Any]] = {
@@ -66,6 +76,7 @@ class SSLAPP(Encoder):
         "downsample": 8,
         "pooled": True,
         "norm_scale": 1.0,
+        "filter_bank": True,
         "scaling": "night-robust",
     }
 
@@ -77,6 +88,7 @@ class SSLAPP(Encoder):
         downsample: int = 1,
         pooled: bool = False,
         norm_scale: float = 0.0,
+        filter_bank: bool = False,
         scaling: Kind = "epoch-minmax",
     ) -> None:
         first, width = widths
@@ -95,6 +107,8 @@ class SSLAPP(Encoder):
         )
         self.to_keys = nn.Sequential(SpectralConv(width, 8, padding), BatchNorm(width), nn.LeakyReLU(0.1))
         initialize_normal(self, norm_scale)
+        if filter_bank:
+            self.to_queries[0].weight = nn.Parameter(band_pass_filters(first, n_chans, 50))
         self.head = self.segment_head(N_TIMES)
 
     def attention(self, x: Tensor) -> Attention:

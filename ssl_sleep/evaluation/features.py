@@ -6,17 +6,17 @@ from scipy.fft import rfft, rfftfreq
 
 from ssl_sleep.epochs import SFREQ
 
-BANDS = ((0.5, 4), (4, 8), (8, 12), (12, 16), (16, 30))
+BANDS = ((0.5, 4), (4, 8), (8, 12), (12, 16), (16, 30), (30, 45))
 FLOOR = 1e-6  # keeps logarithms and ratios finite on flat epochs
 
 
 def band_power(signals: np.ndarray) -> np.ndarray:
-    """(epochs, 10 per channel): log absolute and log relative power in five bands."""
+    """(epochs, 12 per channel): log absolute and log relative power in six bands."""
     return _by_epoch(_log_powers(*_spectrum(np.nan_to_num(signals))))
 
 
 def hand_made(signals: np.ndarray) -> np.ndarray:
-    """(epochs, 22 per channel): `band_power`, band ratios, spectral shape and waveform statistics."""
+    """(epochs, 24 per channel): `band_power`, band ratios, spectral shape and waveform statistics."""
     signals = np.nan_to_num(signals)
     frequencies, density = _spectrum(signals)
     powers = _log_powers(frequencies, density)

@@ -37,10 +37,8 @@ class SSLAPP(Objective):
 
     small: ClassVar[dict[str, Any]] = {
         "generator_widths": (64, 8, 16),
-        "pair_trains_encoder": True,
         "real_statistics": True,
         "norm_scale": 1.0,
-        "optim": Optim(lr=1e-3, betas=(0.5, 0.999)),
     }
 
     def __init__(
