@@ -22,7 +22,6 @@ _HOMES = {
     "encoders.scaling": ("Scaling",),
     "epochs": ("STAGES",),
     "errors": ("InputError", "TrainingError"),
-    "evaluation.methods.context_study": ("study_context",),
     "evaluation.plan": ("Sweep",),
     "evaluation.results": ("Results",),
     "objectives": ("list_objectives", "register_objective"),
@@ -57,7 +56,6 @@ if TYPE_CHECKING:
     from ssl_sleep.epochs import STAGES as STAGES
     from ssl_sleep.errors import InputError as InputError
     from ssl_sleep.errors import TrainingError as TrainingError
-    from ssl_sleep.evaluation.methods.context_study import study_context as study_context
     from ssl_sleep.evaluation.plan import Sweep as Sweep
     from ssl_sleep.evaluation.results import Results as Results
     from ssl_sleep.objectives import list_objectives as list_objectives

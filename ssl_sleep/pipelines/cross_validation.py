@@ -64,11 +64,7 @@ def _folds(
             logger.info(f"Using the published folds of {protocol.published_folds}.")
             return [split_off(nights, test) for test, _ in listed], [validation for _, validation in listed]
         folds, holdout = protocol.folds, protocol.holdout
-    splits = (
-        [hold_out(nights, holdout)]
-        if holdout is not None
-        else folds_by_person(nights, folds)
-    )
+    splits = [hold_out(nights, holdout)] if holdout is not None else folds_by_person(nights, folds)
     if not splits[0].test:
         raise InputError("Nobody is left to test. Give scored nights, and a --holdout above 0.")
     return splits, [validation_people(recipe, split.train, protocol) for split in splits]

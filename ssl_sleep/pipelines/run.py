@@ -78,7 +78,11 @@ def _details(staged: StagedTraining, nights: Sequence[Night], read: ReadOptions)
     recipe = staged.recipe
     stages = [
         {"steps": steps, "batch_size": size}
-        | {"options": OBJECTIVES.resolve_options(stage.objective, recipe.preset, dict(stage.options), given=1)}
+        | {
+            "options": OBJECTIVES.resolve_options(
+                stage.objective, recipe.preset, dict(stage.options), given=1
+            )
+        }
         for stage, (steps, size) in zip(recipe.stages, staged.sizes, strict=True)
     ]
     return {

@@ -40,9 +40,7 @@ def score(
     if not source.exists():
         raise InputError(f"{source} does not exist. Give a recording, or a folder of them.")
     listed = find_nights(source, read) if source.is_dir() else []
-    own = {
-        e.path: replace(read, eeg=e.eeg or read.eeg, eog=e.eog or read.eog) for e in listed
-    }
+    own = {e.path: replace(read, eeg=e.eeg or read.eeg, eog=e.eog or read.eog) for e in listed}
     plan = _plan(source, list(own), out)
     stager = load_stager(model)
     if stager.simulated:

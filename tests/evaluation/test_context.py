@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 import torch
 
+from benchmarks import context_study
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import draw_labels, hide_labels, keep_labels
 from ssl_sleep.errors import InputError
-from ssl_sleep.evaluation.methods import context, context_study
+from ssl_sleep.evaluation.methods import context
 from ssl_sleep.evaluation.methods.context import SCRATCH, ContextMethod, ContextSettings, ContextStager
 from ssl_sleep.evaluation.methods.context_crops import Crops
 from ssl_sleep.evaluation.methods.context_inputs import TIME_CONSTANTS, surroundings
@@ -226,3 +227,17 @@ def test_the_study_compares_each_trial_with_its_baseline(monkeypatch):
     assert table.loc["+ surroundings", "gain"] > 5
     suggested, whole = table.loc["labels suggested at once"], table.loc[context_study.WHOLE]
     assert suggested["gain"] == pytest.approx(suggested["macro_f1"] - whole["macro_f1"], abs=0.16)
+
+
+def test_one_persons_stage_shares_are_not_expected_of_strangers():
+    own = make_night(0, stages=np.repeat([0, 1, 2, 3, 2, 4], [100, 80, 100, 60, 54, 6]))
+    stager = fit([own])
+    stranger = make_night(1)
+    as_if_known = replace(stranger, person=own.person)
+    rem_found = [
+        (stager.predict(night).argmax(1) == 4)[night.stages == 4].mean() for night in (as_if_known, stranger)
+    ]
+    assert rem_found[1] > rem_found[0] + 0.1
+    assert np.array_equal(
+        ContextStager.from_state(*stager.state()).predict(stranger), stager.predict(stranger)
+    )

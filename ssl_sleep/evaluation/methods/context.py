@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ssl_sleep.data.night import Night
-from ssl_sleep.data.splits import people, scored_people
+from ssl_sleep.data.splits import count_labels, scored_people
 from ssl_sleep.epochs import UNSCORED
 from ssl_sleep.errors import InputError
 from ssl_sleep.evaluation.methods.context_crops import Crops
@@ -25,7 +25,7 @@ __all__ = ["SCRATCH", "ContextMethod", "ContextSettings", "ContextStager"]
 MIN_STEPS = 40
 PSEUDO_TEMPERATURE = 0.5
 CALIBRATION_NIGHTS = 20
-STRANGER_TEMPERATURE = 1.7
+ENOUGH_PEOPLE = 3
 
 
 @dataclass(frozen=True)
@@ -84,10 +84,11 @@ class ContextMethod:
         student = _trained(student, batches, steps, 2 * seed + 1, 2 * self.settings.noise)
         stager = replace(stager, networks=(teacher, student))
 
-        # The labels of one or two people cannot tell how often it errs on the others.
-        if len(scored_people(nights)) < min(3, len(people(nights))):
-            return replace(stager, temperature=STRANGER_TEMPERATURE)
         sample = list(crops.nights(stride=-(-len(nights) // CALIBRATION_NIGHTS)))
+        if len(labelled_people := scored_people(nights)) < ENOUGH_PEOPLE and not start:
+            stager = stager.wary_of_strangers(labelled_people, count_labels(nights))
+            own = [views for views, night in zip(crops.nights(), nights, strict=True) if night.scored.any()]
+            sample = own[:CALIBRATION_NIGHTS]
         return stager.calibrated(sample, held_out_hits(rows, earlier))
 
     @cached_property

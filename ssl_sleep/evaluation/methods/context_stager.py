@@ -21,6 +21,9 @@ RESCALINGS = 3
 USUAL_TEMPERATURE = 0.9
 USUAL_WEIGHT = 200
 """How many labels the usual temperature is worth: the accuracy on a few dozen is mostly chance."""
+STRANGER_TEMPERATURE = 1.7
+TYPICAL_SHARES = np.array([0.2, 0.1, 0.4, 0.13, 0.17])
+SHARE_CORRECTION = 0.75
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,26 @@ class ContextStager:
     networks: tuple[ContextNetwork, ...] = ()
     rescalings: int = RESCALINGS
     temperature: float = 1.0
+    only_people: tuple[str, ...] = ()
+    """Digests of the labelled people, if they are too few to say how it does on others."""
+    stranger_odds: tuple[float, ...] = ()
+    """For those others: how much likelier each stage is than in the labels."""
 
     def predict(self, night: Night) -> np.ndarray:
         """(epochs, 5) probabilities. On unusable epochs, every stage that it knows is as likely."""
         known = self.probe.known
         probabilities = np.tile(known / known.sum(), (len(night), 1)).astype(np.float32)
         if night.usable.any():
-            probabilities[night.usable] = tempered(self.vote(self.views(night)), self.temperature)
+            vote, temperature = self.vote(self.views(night)), self.temperature
+            if self.only_people and night.person not in self.only_people:
+                vote, temperature = vote * self.stranger_odds, STRANGER_TEMPERATURE
+            probabilities[night.usable] = tempered(vote, temperature)
         return probabilities
+
+    def wary_of_strangers(self, people: Sequence[str], counts: np.ndarray) -> Self:
+        """One or two people's stage shares and accuracy should not be expected of others."""
+        odds = (TYPICAL_SHARES * (counts + 1).sum() / (counts + 1)) ** SHARE_CORRECTION
+        return replace(self, only_people=tuple(people), stranger_odds=tuple(odds.tolist()))
 
     def views(self, night: Night) -> np.ndarray:
         """Scale the night, find its wake, and scale it again with less weight on that."""
@@ -86,7 +101,8 @@ class ContextStager:
             "networks": nn.ModuleList(self.networks).state_dict(),
         }
         tensors = {f"{part}/{name}": value for part in parts for name, value in parts[part].items()}
-        return {"widths": widths, "rescalings": self.rescalings, "temperature": self.temperature}, tensors
+        plain = ("rescalings", "temperature", "only_people", "stranger_odds")
+        return {"widths": widths} | {name: getattr(self, name) for name in plain}, tensors
 
     @classmethod
     def from_state(cls, config: dict[str, Any], tensors: dict[str, Tensor]) -> Self:
@@ -94,7 +110,8 @@ class ContextStager:
         networks = tuple(ContextNetwork(2 * reduction.n_features, width) for width in config["widths"])
         nn.ModuleList(networks).eval().load_state_dict(section(tensors, "networks"))
         probe = LinearProbe.from_state({}, section(tensors, "probe"))
-        return cls(reduction, probe, networks, config["rescalings"], config["temperature"])
+        strangers = tuple(config["only_people"]), tuple(config["stranger_odds"])
+        return cls(reduction, probe, networks, config["rescalings"], config["temperature"], *strangers)
 
 
 def tempered(probabilities: np.ndarray, temperature: float) -> np.ndarray:

@@ -17,7 +17,7 @@ Pretrained without labels, on simulated signals only: {data}.
 No real recording, no stage and no hidden state of the simulator was used to train it.
 
 Any one EEG derivation and any one EOG can stand in for its channels, and the EOG may be missing. Give
-`normalize` a whole night. `python evals/make_frugal_sim.py --out FOLDER` remakes it.
+`normalize` a whole night. `python benchmarks/make_frugal_sim.py --out FOLDER` remakes it.
 """
 MEASURED = """
 ## On real nights
@@ -56,7 +56,9 @@ def main(out: Path, real: Path | None = None, steps: int = 2000) -> None:
 
 
 def _on_real_nights(encoder: Encoder, real: Path) -> str:
-    table = runpy.run_path(str(ROOT / "evals/frugal_study.py"))["study"](encoder, real, seeds=3, draws=20)
+    table = runpy.run_path(str(ROOT / "benchmarks/frugal_study.py"))["study"](
+        encoder, real, seeds=3, draws=20
+    )
     print(table.to_string(index=False))
     is_real = (table["labels"] + table["tested on"]).str.contains("real")
     rows = table[is_real].drop(columns="deviation").astype(str).to_numpy()

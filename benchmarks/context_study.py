@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ssl_sleep import launch, open_data
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import count_labels, draw_labels, hide_labels, keep_labels, person_folds
 from ssl_sleep.epochs import UNSCORED, WAKE
@@ -128,3 +129,18 @@ def _scored_as_suggested(nights: Sequence[Night], budget: int, rounds: int, seed
         ):
             mask[epochs] = True
     return keep_labels(nights, masks)
+
+
+def main(data: str, ratio: float = 0.002, seeds: int = 3, folds: int = 5) -> None:
+    """
+    Args:
+        data: A folder of embeddings with stages, as `ssl-sleep embed` writes.
+        ratio: The share of the training people's labels to use.
+        seeds: Draws of the labels.
+        folds: Folds by person.
+    """
+    print(study_context(open_data(data), ratio, seeds, folds).to_string(index=False, na_rep=""))
+
+
+if __name__ == "__main__":
+    launch(main)
