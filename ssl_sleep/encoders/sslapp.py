@@ -50,12 +50,16 @@ class FlatHead(nn.Module):
         return self.linear(flatten(feature_map, self.steps))
 
 
-def band_pass_filters(count: int, n_chans: int, width: int) -> Tensor:
-    """(count, channels, width) windowed sines from 1 to 40 Hz. Each reads one channel, taken in turn."""
-    hertz = torch.linspace(1, 40**0.5, count).square().unsqueeze(1)
+def half_band_passes(count: int, n_chans: int, width: int) -> Tensor:
+    """(count, channels, width): windowed sines from 1 to 40 Hz on the first channel, then random filters."""
+    hertz = torch.linspace(1, 40**0.5, count // 2).square().unsqueeze(1)
     seconds = (torch.arange(width) - (width - 1) / 2) / SFREQ
-    waves = torch.hann_window(width, periodic=False) * torch.sin(2 * torch.pi * hertz * seconds)
-    return waves.unsqueeze(1) * F.one_hot(torch.arange(count) % n_chans, n_chans).unsqueeze(2)
+    filters = 0.2 * torch.randn(count, n_chans, width)
+    filters[: count // 2] = 0
+    filters[: count // 2, 0] = (
+        torch.hann_window(width, periodic=False) * (2 * torch.pi * hertz * seconds).sin()
+    )
+    return filters
 
 
 class SSLAPP(Encoder):
@@ -66,12 +70,12 @@ class SSLAPP(Encoder):
         downsample: Width of a max-pool after the first convolution; the paper has none.
         pooled: Average over time before the head, instead of flattening.
         norm_scale: Mean of the batch-norm scales at the start. The published 0 needs a long run.
-        filter_bank: Start the first convolution as band-pass filters. Random ones pass mostly slow waves,
+        filter_bank: Start half of the first convolution as band-passes. Random ones pass mostly slow waves,
             and a short run does not find the faint fast activity that tells wake from REM.
     """
 
     small: ClassVar[dict[str, Any]] = {
-        "widths": (16, 32),
+        "widths": (32, 32),
         "embedding_dim": 128,
         "downsample": 8,
         "pooled": True,
@@ -108,7 +112,7 @@ class SSLAPP(Encoder):
         self.to_keys = nn.Sequential(SpectralConv(width, 8, padding), BatchNorm(width), nn.LeakyReLU(0.1))
         initialize_normal(self, norm_scale)
         if filter_bank:
-            self.to_queries[0].weight = nn.Parameter(band_pass_filters(first, n_chans, 50))
+            self.to_queries[0].weight = nn.Parameter(half_band_passes(first, n_chans, 50))
         self.head = self.segment_head(N_TIMES)
 
     def attention(self, x: Tensor) -> Attention:
