@@ -50,15 +50,13 @@ class FlatHead(nn.Module):
         return self.linear(flatten(feature_map, self.steps))
 
 
-def half_band_passes(count: int, n_chans: int, width: int) -> Tensor:
-    """(count, channels, width): windowed sines from 1 to 40 Hz on the first channel, then random filters."""
-    hertz = torch.linspace(1, 40**0.5, count // 2).square().unsqueeze(1)
+def starting_filters(n_bands: int, count: int, n_chans: int, width: int) -> Tensor:
+    """(count, channels, width): ``n_bands`` windowed sines on the first channel, and the rest random."""
+    hertz = torch.linspace(1, 40**0.5, n_bands).square().unsqueeze(1)
     seconds = (torch.arange(width) - (width - 1) / 2) / SFREQ
-    filters = 0.2 * torch.randn(count, n_chans, width)
-    filters[: count // 2] = 0
-    filters[: count // 2, 0] = (
-        torch.hann_window(width, periodic=False) * (2 * torch.pi * hertz * seconds).sin()
-    )
+    filters = 0.2 * torch.randn(count, n_chans, width) if count > n_bands else torch.empty(count, 1, width)
+    filters[:n_bands] = 0
+    filters[:n_bands, 0] = torch.hann_window(width, periodic=False) * (2 * torch.pi * hertz * seconds).sin()
     return filters
 
 
@@ -70,12 +68,13 @@ class SSLAPP(Encoder):
         downsample: Width of a max-pool after the first convolution; the paper has none.
         pooled: Average over time before the head, instead of flattening.
         norm_scale: Mean of the batch-norm scales at the start. The published 0 needs a long run.
-        filter_bank: Start half of the first convolution as band-passes. Random ones pass mostly slow waves,
-            and a short run does not find the faint fast activity that tells wake from REM.
+        filter_bank: Start the first convolution as band-passes on the first channel. Random filters pass
+            mostly slow waves, and a short run does not find the faint fast activity that tells wake from
+            REM. With several channels, as many random filters are added, which read them all.
     """
 
     small: ClassVar[dict[str, Any]] = {
-        "widths": (32, 32),
+        "widths": (16, 32),
         "embedding_dim": 128,
         "downsample": 8,
         "pooled": True,
@@ -96,6 +95,7 @@ class SSLAPP(Encoder):
         scaling: Kind = "epoch-minmax",
     ) -> None:
         first, width = widths
+        first *= 2 if filter_bank and n_chans > 1 else 1
         super().__init__(n_chans, (width,), embedding_dim)
         self.scaling = Scaling(scaling)
         self.downsample, self.pooled, self.norm_scale = downsample, pooled, norm_scale
@@ -112,7 +112,7 @@ class SSLAPP(Encoder):
         self.to_keys = nn.Sequential(SpectralConv(width, 8, padding), BatchNorm(width), nn.LeakyReLU(0.1))
         initialize_normal(self, norm_scale)
         if filter_bank:
-            self.to_queries[0].weight = nn.Parameter(half_band_passes(first, n_chans, 50))
+            self.to_queries[0].weight = nn.Parameter(starting_filters(widths[0], first, n_chans, 50))
         self.head = self.segment_head(N_TIMES)
 
     def attention(self, x: Tensor) -> Attention:
