@@ -34,7 +34,8 @@ def launch(function: Callable[..., Any]) -> None:
         description = function.__globals__.get("__doc__")
         hints = get_type_hints(function)
         if hints.get("return") is Recipe:
-            function, build = _run, function
+            build = function
+            function = _run
         elif hints.get("recipe") is Recipe:
             build, arguments = _named_recipe(arguments)
         outcome = parse(function, arguments, description, builders={"recipe": build} if build else None)()
