@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 import psutil
 
 MANUAL = Path(__file__).parents[1] / "docs" / "performance.md"
+LONG_SECONDS = 20
 T = TypeVar("T")
 
 
@@ -30,10 +31,16 @@ def in_fresh_process(function: Callable[..., T], *arguments: Any) -> T:
 
 
 def timed(build: Callable[..., Callable[[], object]], repeats: int, *arguments: Any) -> Timing:
-    """The median time of the work after one run to warm up, and the process's peak memory."""
+    """The median time of the work after one run to warm up, and the process's peak memory.
+
+    Work that takes longer than `LONG_SECONDS` needs no warming up, and is timed once.
+    """
     work = build(*arguments)
-    result, times = work(), []
-    for _ in range(repeats):
+    began = time.perf_counter()
+    result = work()
+    first = time.perf_counter() - began
+    times = [first] if first > LONG_SECONDS else []
+    for _ in range(0 if times else repeats):
         began = time.perf_counter()
         work()
         times.append(time.perf_counter() - began)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
 
 from ssl_sleep import Night, open_data
 from ssl_sleep.data.splits import draw_labels, hold_out, keep_labels
@@ -30,6 +31,7 @@ def linear_sweep(variant: str, features: Path | None) -> Callable[[], list[float
     def ours(labelled: Sequence[Night]) -> np.ndarray:
         return fit_linear(labelled).predict(tested).argmax(axis=1)
 
+    @threadpool_limits.wrap(1, "blas")  # as ours does
     def reference(labelled: Sequence[Night]) -> np.ndarray:
         rows, y = labelled_rows(labelled)
         scaler = StandardScaler().fit(rows)

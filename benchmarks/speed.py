@@ -1,6 +1,7 @@
 """Time each piece of work beside its reference, and write the table in docs/performance.md."""
 
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -29,7 +30,7 @@ PREPARED_NIGHTS = 8
 MATRIX_SIDE = 2048
 
 
-def main(features: Path | None = None, repeats: int = 3) -> None:
+def main(features: Path | None = None, repeats: int = 2) -> None:
     """Run it on an otherwise idle machine.
 
     Args:
@@ -78,7 +79,9 @@ def _row(
 ) -> list[str]:
     times = [f"{theirs.seconds:.2f}", f"{ours.seconds:.2f}", f"**{theirs.seconds / ours.seconds:.1f}×**"]
     memory = f"{theirs.megabytes:,.0f} / {ours.megabytes:,.0f}"
-    return [name, against, *times, f"{target:g}×", plain, memory, f"{100 * share:.0f} %" if share else ""]
+    row = [name, against, *times, f"{target:g}×", plain, memory, f"{100 * share:.0f} %" if share else ""]
+    print(*row, sep=" | ", file=sys.stderr)
+    return row
 
 
 def _prepare(variant: str, scratch: Path) -> Callable[[], None]:

@@ -11,12 +11,14 @@ from typing import Any, Self
 import numpy as np
 import torch
 from scipy import optimize, special
+from threadpoolctl import ThreadpoolController
 
 from ssl_sleep.data.night import Night
 from ssl_sleep.epochs import N_STAGES
 from ssl_sleep.evaluation.methods.base import labelled_rows, sqrt_class_weights
 
 CURVATURE = 0.05  # a typical p(1 - p); it affects only how fast the search converges
+THREADS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ def fit_linear(
     return LinearProbe(mean, scale, weights, known)
 
 
+# NumPy and SciPy each bring a pool of BLAS threads, and on these small products the two fight for the cores.
+@THREADS.wrap(limits=1, user_api="blas")
 def _solve(
     x: np.ndarray, targets: np.ndarray, importance: np.ndarray, penalty: np.ndarray, offsets: np.ndarray
 ) -> np.ndarray:
