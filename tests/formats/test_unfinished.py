@@ -1,0 +1,67 @@
+"""Work that a release stopped halfway goes on from where it was, and ends as it would have then."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from ssl_sleep.training.log import read_log
+from tests.formats.make_unfinished import sweep_labels, train, train_folds
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+COUNTS = ["model", "method", "split", "regime", "ratio", "seed", "fold", "n_labels", "n_test"]
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name)
+def samples(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "samples")
+
+
+def assert_same_losses(log, expected):
+    """Processors round differently, so the losses are close and not equal."""
+    now, then = (pd.DataFrame(read_log(path)).drop(columns="spread") for path in (log, expected))
+    pd.testing.assert_frame_equal(now, then, rtol=0, atol=1e-3)
+
+
+def assert_same_fits(results, expected):
+    now, then = pd.read_csv(results.folder / "results.csv"), pd.read_csv(expected)
+    pd.testing.assert_frame_equal(now[COUNTS], then[COUNTS])
+    # A fit tests a dozen epochs at most, and on another processor a near tie may fall the other way.
+    assert (now["accuracy"] - then["accuracy"]).abs().mean() < 0.03
+
+
+def finished_fits(folder):
+    return {path: path.stat().st_mtime_ns for path in (folder / "predictions").iterdir()}
+
+
+def test_a_run_stopped_in_its_second_stage(samples, caplog):
+    caplog.set_level("INFO", "ssl_sleep")
+    stopped = samples / "unfinished"
+    results = train(samples, stopped / "run")
+    assert "from step 3 of 6" in caplog.text
+    assert_same_losses(stopped / "run" / "log.jsonl", stopped / "expected" / "run.jsonl")
+    assert_same_fits(results, stopped / "expected" / "run.csv")
+
+
+def test_a_cross_validation_stopped_in_its_second_fold(samples, caplog):
+    caplog.set_level("INFO", "ssl_sleep")
+    folder, expected = samples / "unfinished" / "folds", samples / "unfinished" / "expected"
+    done = finished_fits(folder)
+    validation = json.loads((folder / "splits-validation.json").read_text())
+    results = train_folds(samples, folder)
+    assert "from step 3 of 6" in caplog.text
+    assert done.items() < finished_fits(folder).items()
+    assert json.loads((folder / "splits-validation.json").read_text()) == validation
+    assert_same_losses(folder / "folds" / "1" / "log.jsonl", expected / "fold1.jsonl")
+    assert_same_fits(results, expected / "folds.csv")
+
+
+def test_a_sweep_with_half_of_its_fits(samples):
+    folder = samples / "unfinished" / "sweep"
+    done = finished_fits(folder)
+    results = sweep_labels(samples, folder)
+    assert done.items() < finished_fits(folder).items()
+    assert len(results.fits) == 2 * len(done)
+    assert_same_fits(results, samples / "unfinished" / "expected" / "sweep.csv")
