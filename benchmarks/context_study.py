@@ -57,7 +57,7 @@ def study_context(nights: Sequence[Night], ratio: float, seeds: int = 3, folds: 
     for previous, (name, result) in zip([None, *results], results.items(), strict=False):
         row: dict[str, Any] = {"trial": name, "macro_f1": 100 * result.by_seed["macro_f1"].mean()}
         if other := results.get(baselines[name] or previous or ""):
-            low, high = result.bounds("macro_f1", other)
+            low, high = result.gain_bounds(other)
             gain = row["macro_f1"] - 100 * other.by_seed["macro_f1"].mean()
             row |= {"gain": gain, "gain_low": 100 * low, "gain_high": 100 * high}
         rows.append(row | ({"data": "simulated"} if any(night.simulated for night in nights) else {}))

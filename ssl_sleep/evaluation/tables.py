@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ssl_sleep.epochs import N_STAGES
+from ssl_sleep.evaluation.intervals import gain_interval, resample_counts, score_interval
 from ssl_sleep.evaluation.metrics import MAIN_SCORES, calibration_error, scores
 from ssl_sleep.evaluation.outcomes import CONTROLS, Group, Tally
 
-RESAMPLES = 1000
 ENOUGH_PEOPLE = 4
 OVER_PEOPLE = "95 % over people"
 OVER_SEEDS = "range over seeds"
@@ -37,9 +37,7 @@ class Pooled:
     @cached_property
     def resampled(self) -> dict[str, np.ndarray]:
         """Seed-averaged scores of resampled people. Groups with the same people get the same resamples."""
-        n = len(self.people)
-        repeats = np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), RESAMPLES).astype(float)
-        confusions = np.tensordot(repeats, self.confusions, axes=(1, 1))
+        confusions = np.tensordot(resample_counts(len(self.people)), self.confusions, axes=(1, 1))
         return {name: value.mean(axis=1) for name, value in scores(confusions, self.stages).items()}
 
     @property
@@ -50,15 +48,21 @@ class Pooled:
     def reliability(self) -> np.ndarray:
         return np.sum([tally.reliability for tally in self.tallies], axis=0)
 
-    def bounds(self, name: str, baseline: "Pooled | None" = None) -> tuple[float, float]:
-        """The interval of a score, or of its paired difference from ``baseline``."""
-        if self.interval == OVER_PEOPLE:
-            low, high = np.percentile(
-                self.resampled[name] - (baseline.resampled[name] if baseline else 0), [2.5, 97.5]
-            )
-            return low, high
-        values = self.by_seed[name] - (baseline.by_seed[name] if baseline else 0)
-        return values.min(), values.max()
+    def bounds(self, name: str) -> tuple[float, float]:
+        """The interval of a score."""
+        values = self.by_seed[name]
+        if self.interval == OVER_SEEDS:
+            return values.min(), values.max()
+        least = -1 if name == "kappa" else 0
+        return score_interval(values.mean(), self.resampled[name], len(self.people), least)
+
+    def gain_bounds(self, control: "Pooled") -> tuple[float, float]:
+        """The interval of the paired difference in macro-F1 from a control on the same people and seeds."""
+        gains = self.by_seed["macro_f1"] - control.by_seed["macro_f1"]
+        if self.interval == OVER_SEEDS:
+            return gains.min(), gains.max()
+        resampled = self.resampled["macro_f1"] - control.resampled["macro_f1"]
+        return gain_interval(gains.mean(), resampled, len(self.people))
 
 
 def pool(tallies: Sequence[Tally], stages: Sequence[int], n_folds: dict[str, int]) -> dict[Group, Pooled]:
@@ -135,7 +139,7 @@ def gains_table(pooled: dict[Group, Pooled]) -> pd.DataFrame:
             baseline = pooled[control]
             if (baseline.seeds, baseline.people) == (result.seeds, result.people):
                 gain = (result.by_seed["macro_f1"] - baseline.by_seed["macro_f1"]).mean()
-                interval = *result.bounds("macro_f1", baseline), result.interval
+                interval = *result.gain_bounds(baseline), result.interval
                 rows.append((*group, control.model, control.method, gain, *interval))
     extra = ["control", "control_method", "gain", "gain_low", "gain_high", "interval"]
     return pd.DataFrame(rows, columns=[*Group._fields, *extra])
