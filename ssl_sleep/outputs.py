@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ssl_sleep.errors import InputError
-from ssl_sleep.files import read_json, write_json
+from ssl_sleep.files import damage_reported, read_json, write_json
 from ssl_sleep.version import __version__
 
 
@@ -34,6 +34,15 @@ def begin_or_continue(path: Path, kind: str, settings: Mapping[str, Any], **deta
             )
     versions = {"ssl_sleep": __version__} | {name: version(name) for name in ("torch", "accelerate", "numpy")}
     write_json(path, kind, {"settings": settings, **details, "versions": versions})
+
+
+def record_of_another_version(path: Path, kind: str) -> dict[str, Any] | None:
+    """What another version of the package recorded in ``path``, where the defaults may have been others."""
+    if not path.is_file():
+        return None
+    record = read_json(path, kind)
+    with damage_reported(path):
+        return None if record["versions"]["ssl_sleep"] == __version__ else record
 
 
 def _first_change(before: Any, now: Any, name: str = "") -> str | None:

@@ -10,6 +10,7 @@ from ssl_sleep.errors import InputError, logger
 from ssl_sleep.evaluation.protocol import folds_by_person
 from ssl_sleep.evaluation.report import finish_results
 from ssl_sleep.evaluation.results import Results, is_done
+from ssl_sleep.outputs import record_of_another_version
 from ssl_sleep.pipelines.folds import begin_folds, evaluate_fold, fold_key, validation_people
 from ssl_sleep.pipelines.opening import Data, Source, open_for_recipe
 from ssl_sleep.pipelines.published_folds import published_folds
@@ -37,6 +38,11 @@ def cross_validate(
     folder, training = Path(out), training or Training()
     nights, protocol, _ = open_for_recipe(data, read, recipe)
     splits, validation = _folds(nights, recipe, protocol, folds, holdout)
+    if earlier := record_of_another_version(folder / "protocol.json", "results"):
+        tested = earlier["settings"].get("folds", [])
+        if len(tested) == len(splits) > 1:
+            splits = [split_off(nights, test) for test in tested]
+            validation = earlier["settings"]["validation people"]
     joint = len(splits) == 1
     with claimed(folder):
         on_main(lambda: begin_folds(folder, recipe, training, splits, validation))
@@ -59,12 +65,14 @@ def cross_validate(
 def _folds(
     nights: Sequence[Night], recipe: Recipe, protocol: Protocol, folds: int | None, holdout: float | None
 ) -> tuple[list[Split], list[list[str]]]:
-    if folds is None and holdout is None:
-        if protocol.published_folds and (listed := published_folds(protocol.published_folds, nights)):
+    if protocol.published_folds and holdout is None:
+        listed = published_folds(protocol.published_folds, nights)
+        if listed and folds in (None, len(listed)):
             logger.info(f"Using the published folds of {protocol.published_folds}.")
             return [split_off(nights, test) for test, _ in listed], [validation for _, validation in listed]
+    if folds is None and holdout is None:
         folds, holdout = protocol.folds, protocol.holdout
     splits = [hold_out(nights, holdout)] if holdout is not None else folds_by_person(nights, folds)
     if not splits[0].test:
         raise InputError("Nobody is left to test. Give scored nights, and a --holdout above 0.")
-    return splits, [validation_people(recipe, split.train, protocol) for split in splits]
+    return splits, [validation_people(recipe, split.train, protocol, fold) for fold, split in enumerate(splits)]

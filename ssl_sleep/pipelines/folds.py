@@ -24,7 +24,7 @@ from ssl_sleep.pipelines.stages import StagedTraining
 VALIDATION_SHARE = 0.15
 
 
-def validation_people(recipe: Recipe, pool: Sequence[Night], protocol: Protocol) -> list[str]:
+def validation_people(recipe: Recipe, pool: Sequence[Night], protocol: Protocol, fold: int = 0) -> list[str]:
     """Training people set aside for early stopping, if any stage stops early."""
     if not any(stage.stopping for stage in recipe.stages):
         return []
@@ -36,7 +36,7 @@ def validation_people(recipe: Recipe, pool: Sequence[Night], protocol: Protocol)
     if size > available / 2:
         notice(f"The paper's {size:g} validation people are too many for this cohort; using fewer.")
         size = VALIDATION_SHARE
-    return people(hold_out(pool, size, seed=1).test)
+    return people(hold_out(pool, size, seed=1 + fold).test)
 
 
 def recipe_settings(recipe: Recipe, training: Training) -> dict[str, Any]:
