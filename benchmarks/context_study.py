@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ssl_sleep import launch, open_data
+from ssl_sleep.core.epochs import UNSCORED, WAKE
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import count_labels, draw_labels, hide_labels, keep_labels, person_folds
-from ssl_sleep.epochs import UNSCORED, WAKE
-from ssl_sleep.errors import InputError
 from ssl_sleep.evaluation.methods.context import DEFAULTS, SCRATCH, ContextMethod
 from ssl_sleep.evaluation.methods.context_inputs import Reduction, surroundings
 from ssl_sleep.evaluation.methods.context_probe import fit_probe, labelled_surroundings, probe_rows
@@ -20,7 +21,6 @@ from ssl_sleep.evaluation.methods.linear import fit_linear
 from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
 from ssl_sleep.evaluation.suggest import suggest_epochs
 from ssl_sleep.evaluation.tables import pool
-from ssl_sleep.progress import progress_bar
 
 WHOLE = "+ self-training (the whole model)"
 ROUNDS = 3

@@ -41,9 +41,9 @@ def _yasa() -> Callable[[Path], object]:
 
 
 def _ours(folder: Path) -> Callable[[Path], object]:
-    from ssl_sleep.data.finding import find_nights
     from ssl_sleep.data.options import ReadOptions
-    from ssl_sleep.data.recording import read_night
+    from ssl_sleep.data.reading.finding import find_nights
+    from ssl_sleep.data.reading.recording import read_night
     from ssl_sleep.pipelines.fitting import fit_stager
     from ssl_sleep.pipelines.score import score_recording
 

@@ -21,9 +21,9 @@ from sklearn.metrics import cohen_kappa_score, f1_score
 from sklearn.preprocessing import StandardScaler
 
 import ssl_sleep
+from ssl_sleep.core.epochs import N_STAGES, SFREQ, STAGES
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.simulator import simulate
-from ssl_sleep.epochs import N_STAGES, SFREQ, STAGES
 from ssl_sleep.evaluation.features import band_power
 
 Table = list[tuple[np.ndarray, np.ndarray]]

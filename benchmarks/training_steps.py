@@ -14,9 +14,9 @@ import torch
 
 from benchmarks.plain.sslapp import PlainSSLAPP
 from benchmarks.plain.supcon import PlainSupCon
+from ssl_sleep.core.epochs import N_STAGES, N_TIMES, SFREQ
 from ssl_sleep.data.night import Channel, Night
 from ssl_sleep.encoders import create_encoder
-from ssl_sleep.epochs import N_STAGES, N_TIMES, SFREQ
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import Batch, Objective, Optim
 from ssl_sleep.training.batches import NightBatches, ScaledNights

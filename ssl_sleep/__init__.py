@@ -7,7 +7,10 @@ does not load the training stack.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ssl_sleep.version import __version__ as __version__
+from ssl_sleep.core.moved import answer_to_old_names
+from ssl_sleep.core.version import __version__ as __version__
+
+answer_to_old_names()
 
 _HOMES = {
     "cli.launch": ("launch",),
@@ -16,12 +19,12 @@ _HOMES = {
     "data.open": ("open_data",),
     "data.options": ("ReadOptions",),
     "encoders": ("Encoder", "create_encoder", "list_encoders", "register_encoder"),
-    "encoders.export": ("export_encoder",),
+    "interop.export": ("export_encoder",),
     "encoders.hub": ("push_encoder",),
     "encoders.saving": ("load_encoder", "save_encoder"),
     "encoders.scaling": ("Scaling",),
-    "epochs": ("STAGES",),
-    "errors": ("InputError", "TrainingError"),
+    "core.epochs": ("STAGES",),
+    "core.errors": ("InputError", "TrainingError"),
     "evaluation.plan": ("Sweep",),
     "evaluation.results": ("Results",),
     "objectives": ("list_objectives", "register_objective"),
@@ -33,13 +36,16 @@ _HOMES = {
     "pipelines.run": ("run_recipe",),
     "pipelines.sweeps": ("sweep", "transfer"),
     "training.stopping": ("EarlyStopping",),
-    "transformer": ("EncoderTransformer",),
+    "interop.transformer": ("EncoderTransformer",),
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_MODULES)
 
 if TYPE_CHECKING:
     from ssl_sleep.cli.launch import launch as launch
+    from ssl_sleep.core.epochs import STAGES as STAGES
+    from ssl_sleep.core.errors import InputError as InputError
+    from ssl_sleep.core.errors import TrainingError as TrainingError
     from ssl_sleep.data.hypnograms import read_hypnogram as read_hypnogram
     from ssl_sleep.data.night import Night as Night
     from ssl_sleep.data.open import open_data as open_data
@@ -48,16 +54,14 @@ if TYPE_CHECKING:
     from ssl_sleep.encoders import create_encoder as create_encoder
     from ssl_sleep.encoders import list_encoders as list_encoders
     from ssl_sleep.encoders import register_encoder as register_encoder
-    from ssl_sleep.encoders.export import export_encoder as export_encoder
     from ssl_sleep.encoders.hub import push_encoder as push_encoder
     from ssl_sleep.encoders.saving import load_encoder as load_encoder
     from ssl_sleep.encoders.saving import save_encoder as save_encoder
     from ssl_sleep.encoders.scaling import Scaling as Scaling
-    from ssl_sleep.epochs import STAGES as STAGES
-    from ssl_sleep.errors import InputError as InputError
-    from ssl_sleep.errors import TrainingError as TrainingError
     from ssl_sleep.evaluation.plan import Sweep as Sweep
     from ssl_sleep.evaluation.results import Results as Results
+    from ssl_sleep.interop.export import export_encoder as export_encoder
+    from ssl_sleep.interop.transformer import EncoderTransformer as EncoderTransformer
     from ssl_sleep.objectives import list_objectives as list_objectives
     from ssl_sleep.objectives import register_objective as register_objective
     from ssl_sleep.objectives.base import Batch as Batch
@@ -78,7 +82,6 @@ if TYPE_CHECKING:
     from ssl_sleep.pipelines.sweeps import sweep as sweep
     from ssl_sleep.pipelines.sweeps import transfer as transfer
     from ssl_sleep.training.stopping import EarlyStopping as EarlyStopping
-    from ssl_sleep.transformer import EncoderTransformer as EncoderTransformer
 else:
 
     def __getattr__(name: str) -> Any:

@@ -8,7 +8,7 @@ import math
 import torch
 from torch import Tensor
 
-from ssl_sleep.epochs import SFREQ
+from ssl_sleep.core.epochs import SFREQ
 
 NOTCH_HERTZ = 2.0
 NOTCH_TAIL = 256  # samples, after which the notch's impulse response is below float32's precision

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from ssl_sleep.augment import transforms
-from ssl_sleep.errors import InputError
+from ssl_sleep.core.errors import InputError
 
 View = Callable[[Tensor, float], Tensor]
 """Takes a batch and the size of 1 µV in it."""

@@ -7,9 +7,9 @@ from typing import Literal
 from tyro.conf import Positional
 
 from ssl_sleep.cli.messages import fail, is_main_process
+from ssl_sleep.core.errors import notice
+from ssl_sleep.core.files import require_replaceable
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.errors import notice
-from ssl_sleep.files import require_replaceable
 
 
 def prepare(folder: Positional[Path], out: Path, read: ReadOptions, workers: int | None = None) -> None:
@@ -169,8 +169,8 @@ def export(encoder: Positional[str], out: Path) -> None:
         encoder: A saved encoder's folder, a bundled name or a Hub id.
         out: FILE.pt2 or FILE.onnx.
     """
-    from ssl_sleep.encoders.export import export_encoder
     from ssl_sleep.encoders.saving import load_encoder
+    from ssl_sleep.interop.export import export_encoder
 
     loaded = load_encoder(encoder)
     export_encoder(loaded, out)

@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_type_hints
 
 import tyro
 
-from ssl_sleep.errors import InputError
+from ssl_sleep.core.errors import InputError
 
 
 def parse(

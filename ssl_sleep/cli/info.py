@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from ssl_sleep.core.epochs import STAGES
+from ssl_sleep.core.files import damage_reported, kind_of, read_json
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.open import open_data
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.splits import count_labels, people
-from ssl_sleep.epochs import STAGES
-from ssl_sleep.files import damage_reported, kind_of, read_json
 
 BUNDLED = Path(__file__).parents[1] / "encoders" / "bundled"
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from ssl_sleep.cli.flags import parse
 from ssl_sleep.cli.messages import is_main_process, plain_messages
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.errors import InputError
 from ssl_sleep.evaluation.findings import headline, terminal_table
 from ssl_sleep.evaluation.plan import Method, SplitKind
 from ssl_sleep.evaluation.results import Results

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
-from ssl_sleep.errors import InputError, TrainingError, logger
+from ssl_sleep.core.errors import InputError, TrainingError, logger
 
 LOST_PEER = re.compile(r"gloo|nccl|connection (closed|reset)|broken pipe", re.IGNORECASE)
 

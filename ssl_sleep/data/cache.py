@@ -7,8 +7,8 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
-from ssl_sleep.errors import InputError, logger
-from ssl_sleep.files import locked
+from ssl_sleep.core.errors import InputError, logger
+from ssl_sleep.core.files import locked
 
 SIMULATED = re.compile(r"simulated(?:-(?P<layout>isruc|sleep-edf))?(?::(?P<people>\d+)(?::(?P<seed>\d+))?)?")
 DEFAULT_PEOPLE = 20

@@ -5,10 +5,10 @@ import os
 import re
 from pathlib import Path
 
+from ssl_sleep.core.errors import InputError, logger
+from ssl_sleep.core.files import locked
+from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.cache import cache_subfolder
-from ssl_sleep.errors import InputError, logger
-from ssl_sleep.files import locked
-from ssl_sleep.progress import progress_bar
 
 BASE_URL = "https://physionet.org/files/sleep-edfx/1.0.0/"
 CHECKSUMS = "SHA256SUMS.txt"

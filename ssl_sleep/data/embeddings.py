@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.files import FORMAT_VERSIONS, check_version, written_aside
 from ssl_sleep.data.cohorts import person_in_name
-from ssl_sleep.data.damage import parsing
 from ssl_sleep.data.hypnograms.scoring import checked_stages
-from ssl_sleep.data.limits import MAX_ARRAY_BYTES, check_file
-from ssl_sleep.data.manifest import manifest_of, read_listings
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.options import ReadOptions, flag
+from ssl_sleep.data.reading.damage import parsing
+from ssl_sleep.data.reading.limits import MAX_ARRAY_BYTES, check_file
+from ssl_sleep.data.reading.manifest import manifest_of, read_listings
 from ssl_sleep.data.signals.base import fingerprint
 from ssl_sleep.data.signals.extracts import array_names
-from ssl_sleep.errors import InputError, notice
-from ssl_sleep.files import FORMAT_VERSIONS, check_version, written_aside
 
 _DETAILS = {
     "person": str,

@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ssl_sleep.epochs import EPOCH_SECONDS, UNSCORED
-from ssl_sleep.errors import InputError
+from ssl_sleep.core.epochs import EPOCH_SECONDS, UNSCORED
+from ssl_sleep.core.errors import InputError
 
 
 class Channel(NamedTuple):

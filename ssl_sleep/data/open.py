@@ -6,22 +6,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.files import locked
 from ssl_sleep.data.cache import SIMULATED, cache_folder, cache_subfolder, simulated_folder
-from ssl_sleep.data.channels import MissingChannel
 from ssl_sleep.data.cohorts import COHORTS, cohort_named, reader_of
 from ssl_sleep.data.cohorts.base import Entry
 from ssl_sleep.data.download import DOWNLOADS, download
 from ssl_sleep.data.embeddings import embedding_files, open_embeddings
-from ssl_sleep.data.finding import find_nights, is_recording, list_files, nights_among
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.prepare import fill_store
-from ssl_sleep.data.recording import lone_entry, read_night, simulation_seed
+from ssl_sleep.data.reading.channels import MissingChannel
+from ssl_sleep.data.reading.finding import find_nights, is_recording, list_files, nights_among
+from ssl_sleep.data.reading.recording import lone_entry, read_night, simulation_seed
 from ssl_sleep.data.signals import EDF_SUFFIXES, open_recording
 from ssl_sleep.data.signals.raw import from_raw
 from ssl_sleep.data.store import is_store, read_store, with_copies_resolved
-from ssl_sleep.errors import InputError, notice
-from ssl_sleep.files import locked
 
 __all__ = ["cache_folder", "cohort_of", "holds_signals", "open_data"]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from ssl_sleep.errors import InputError
+from ssl_sleep.core.errors import InputError
 
 Trim = Literal["none", "deepsleepnet", "sleepyco", "braindecode", "neurosleepnet", "sleep-period"]
 

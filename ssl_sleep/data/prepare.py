@@ -7,12 +7,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ssl_sleep.data.channels import MissingChannel
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.files import locked
+from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.cohorts.base import Entry
-from ssl_sleep.data.finding import find_nights
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.options import ReadOptions, flag
-from ssl_sleep.data.recording import read_night
+from ssl_sleep.data.reading.channels import MissingChannel
+from ssl_sleep.data.reading.finding import find_nights
+from ssl_sleep.data.reading.recording import read_night
 from ssl_sleep.data.signals import COMPANION_SUFFIXES
 from ssl_sleep.data.store import (
     is_store,
@@ -22,9 +25,6 @@ from ssl_sleep.data.store import (
     write_manifest,
     write_night,
 )
-from ssl_sleep.errors import InputError, notice
-from ssl_sleep.files import locked
-from ssl_sleep.progress import progress_bar
 
 READER_VERSION = 1
 """Rises whenever the same files give other nights, so that stores are prepared again."""

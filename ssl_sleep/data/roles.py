@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ssl_sleep.core.errors import notice
 from ssl_sleep.data.night import Night
-from ssl_sleep.errors import notice
 
 
 def has_eog(nights: Sequence[Night]) -> bool:

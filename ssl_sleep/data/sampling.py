@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssl_sleep.core.epochs import UNSCORED
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.night import Night
-from ssl_sleep.epochs import UNSCORED
-from ssl_sleep.errors import InputError, notice
 
 
 class Items(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night, digest
-from ssl_sleep.errors import InputError
 
 DrawUnit = Literal["epoch", "night", "person"]
 

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from ssl_sleep.data.channels import find_channel
-from ssl_sleep.data.finding import STORE_FILE
+from ssl_sleep.core.epochs import N_STAGES, UNSCORED
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.files import damage_reported, read_json, remove_partial, write_json, written_aside
 from ssl_sleep.data.night import Channel, Night
 from ssl_sleep.data.options import ReadOptions, flag
-from ssl_sleep.epochs import N_STAGES, UNSCORED
-from ssl_sleep.errors import InputError, notice
-from ssl_sleep.files import damage_reported, read_json, remove_partial, write_json, written_aside
+from ssl_sleep.data.reading.channels import find_channel
+from ssl_sleep.data.reading.finding import STORE_FILE
 
 _PLAIN_FIELDS = ("name", "subject", "cohort", "person", "fingerprint", "simulated", "onset", "epoch_seconds")
 

@@ -2,9 +2,9 @@
 
 from typing import Any, Literal
 
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.registry import Registry
 from ssl_sleep.encoders.base import Encoder
-from ssl_sleep.errors import InputError
-from ssl_sleep.registry import Registry
 
 ENCODERS: Registry[Encoder] = Registry(
     "encoder",

@@ -7,9 +7,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ssl_sleep.encoders.base import Encoder
-from ssl_sleep.encoders.layers import BatchNorm, Conv, Dropout, MaxPool, SqueezeExcite, resize
 from ssl_sleep.encoders.scaling import Kind, Scaling
-from ssl_sleep.encoders.transformer import feedforward_block, multi_head
+from ssl_sleep.nn.layers import BatchNorm, Conv, Dropout, MaxPool, SqueezeExcite, resize
+from ssl_sleep.nn.transformer import feedforward_block, multi_head
 
 FINE_STEPS, COARSE_STEPS = 64, 16
 STEPS = FINE_STEPS + COARSE_STEPS

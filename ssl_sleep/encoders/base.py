@@ -3,15 +3,14 @@
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import torch
 from torch import Tensor, nn
 
-from ssl_sleep.encoders.attention import Attention
-from ssl_sleep.encoders.layers import time_average
+from ssl_sleep.core.epochs import N_STAGES
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.encoders.provenance import Provenance
 from ssl_sleep.encoders.scaling import Scaling
-from ssl_sleep.epochs import N_STAGES
-from ssl_sleep.errors import InputError, notice
+from ssl_sleep.nn.attention import Attention
+from ssl_sleep.nn.layers import time_average
 
 
 class Encoder(nn.Module):
@@ -91,11 +90,10 @@ class Encoder(nn.Module):
                 f"This encoder takes (epochs, {self.n_chans}, times) with channels {', '.join(self.roles)}; "
                 f"got {array.shape}. Select channels with open_data(..., eeg=..., eog=...)."
             )
-        x = self.scaling(array)
-        if x.shape[1] < self.n_chans:
+        if array.shape[1] < self.n_chans:
             notice("The encoder was trained with EOG and this data has none; zeros stand in for it.")
-            x = torch.cat([x, x.new_zeros(len(x), self.n_chans - n_eeg, x.shape[2])], dim=1)
-        return x
+            array = np.pad(array, ((0, 0), (0, self.n_chans - n_eeg), (0, 0)))
+        return self.scaling(array)
 
     def freeze(self, frozen: bool = True) -> Self:
         """Fix the weights and the batch-norm statistics, even inside a model in training mode."""

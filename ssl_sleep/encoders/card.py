@@ -2,8 +2,8 @@
 
 import html
 
+from ssl_sleep.core.epochs import N_TIMES, SFREQ
 from ssl_sleep.encoders.base import Encoder
-from ssl_sleep.epochs import N_TIMES, SFREQ
 
 TEMPLATE = """\
 ---

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from ssl_sleep.encoders.base import Encoder
-from ssl_sleep.encoders.layers import (
+from ssl_sleep.encoders.scaling import Kind, Scaling
+from ssl_sleep.nn.layers import (
     Conv,
     Dropout,
     MaxPool,
@@ -15,7 +16,6 @@ from ssl_sleep.encoders.layers import (
     join_channels,
     time_average,
 )
-from ssl_sleep.encoders.scaling import Kind, Scaling
 
 FINE_STEPS, COARSE_STEPS = 16, 8
 

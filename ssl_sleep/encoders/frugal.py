@@ -4,11 +4,11 @@ import torch
 from einops import rearrange
 from torch import Tensor, nn
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders.base import Encoder
 from ssl_sleep.encoders.frugal_scaling import Equalising
 from ssl_sleep.encoders.frugal_spectra import N_BANDS, Spectra, describe
-from ssl_sleep.encoders.layers import conv_bn_relu, join_channels, time_average
-from ssl_sleep.errors import InputError
+from ssl_sleep.nn.layers import conv_bn_relu, join_channels, time_average
 
 DESCRIBED_EDGES = (0.5, 1.5, 2.5, 4, 6, 8, 10, 12, 14, 16, 21, 30, 42.5)
 

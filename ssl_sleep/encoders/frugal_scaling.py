@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from ssl_sleep.core.epochs import SFREQ, live_channels
 from ssl_sleep.encoders.scaling import Scaling
-from ssl_sleep.epochs import SFREQ, live_channels
 
 RESOLUTION_HERTZ = 1 / 3
 QUIET = 0.25

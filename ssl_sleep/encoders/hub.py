@@ -4,9 +4,9 @@ import re
 import tempfile
 from pathlib import Path
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders.base import Encoder
 from ssl_sleep.encoders.card import model_card
-from ssl_sleep.errors import InputError
 
 FILES = ["config.json", "model.safetensors", "predictor.safetensors", "README.md"]
 

@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 from torch import Tensor, nn
 
 from ssl_sleep.encoders.base import Encoder
-from ssl_sleep.encoders.layers import BatchNorm, Conv, MaxPool, conv_bn_relu
 from ssl_sleep.encoders.scaling import Kind, Scaling
+from ssl_sleep.nn.layers import BatchNorm, Conv, MaxPool, conv_bn_relu
 
 EXPANSION = 4
 

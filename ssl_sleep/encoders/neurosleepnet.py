@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 from einops import rearrange
 from torch import Tensor, nn
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders.base import Encoder
-from ssl_sleep.encoders.layers import Conv, MaxPool, join_channels, time_average
 from ssl_sleep.encoders.scaling import Kind, Scaling
-from ssl_sleep.encoders.transformer import add_positions, transformer
-from ssl_sleep.errors import InputError
+from ssl_sleep.nn.layers import Conv, MaxPool, join_channels, time_average
+from ssl_sleep.nn.transformer import add_positions, transformer
 
 POOL = 12
 SHORTEST_FILTER = 25

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from torch import Tensor, nn
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders.base import Encoder
 from ssl_sleep.encoders.scaling import Kind, Scaling
-from ssl_sleep.errors import InputError
 
 LEVELS = 3
 

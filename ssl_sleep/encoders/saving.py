@@ -7,16 +7,16 @@ from pathlib import Path
 import torch
 from torch import Tensor, nn
 
+from ssl_sleep.core.epochs import N_TIMES, SFREQ
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.files import damage_reported, read_json, require_replaceable, write_json, written_aside
+from ssl_sleep.core.tensor_files import read_tensors, write_tensors
+from ssl_sleep.core.version import __version__
 from ssl_sleep.encoders import ENCODERS, Encoder, create_encoder
 from ssl_sleep.encoders.card import model_card
 from ssl_sleep.encoders.hub import download_encoder, is_hub_id
 from ssl_sleep.encoders.provenance import Provenance
 from ssl_sleep.encoders.scaling import Scaling
-from ssl_sleep.epochs import N_TIMES, SFREQ
-from ssl_sleep.errors import InputError
-from ssl_sleep.files import damage_reported, read_json, require_replaceable, write_json, written_aside
-from ssl_sleep.tensor_files import read_tensors, write_tensors
-from ssl_sleep.version import __version__
 
 BUNDLED = Path(__file__).parent / "bundled"
 

@@ -8,8 +8,8 @@ import torch
 from einops import rearrange
 from torch import Tensor
 
-from ssl_sleep.epochs import N_TIMES, SFREQ, live_channels
-from ssl_sleep.errors import InputError
+from ssl_sleep.core.epochs import N_TIMES, SFREQ, live_channels
+from ssl_sleep.core.errors import InputError
 
 Kind = Literal["microvolts", "epoch-minmax", "epoch-zscore", "night-zscore", "night-robust"]
 

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 from torch import Tensor, nn
 
-from ssl_sleep.encoders.cpu_kernels import PReLU, eager_on_cpu
-from ssl_sleep.encoders.layers import BatchNorm, Conv, MaxPool, SqueezeExcite, time_average
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders.pyramid import LEVELS, Pyramid, check_pools
 from ssl_sleep.encoders.scaling import Kind
-from ssl_sleep.errors import InputError
+from ssl_sleep.nn.cpu_kernels import PReLU, eager_on_cpu
+from ssl_sleep.nn.layers import BatchNorm, Conv, MaxPool, SqueezeExcite, time_average
 
 
 class GatedActivation(nn.Module):

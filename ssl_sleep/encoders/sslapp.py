@@ -6,11 +6,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ssl_sleep.encoders.attention import Attention
+from ssl_sleep.core.epochs import N_TIMES, SFREQ
 from ssl_sleep.encoders.base import Encoder
-from ssl_sleep.encoders.layers import BatchNorm, Conv, MaxPool, Padding, flatten, initialize_normal
 from ssl_sleep.encoders.scaling import Kind, Scaling
-from ssl_sleep.epochs import N_TIMES, SFREQ
+from ssl_sleep.nn.attention import Attention
+from ssl_sleep.nn.layers import BatchNorm, Conv, MaxPool, Padding, flatten, initialize_normal
 
 
 class SpectralConv(Conv):

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 from torch import Tensor
 
+from ssl_sleep.core.epochs import N_TIMES
 from ssl_sleep.encoders.base import Encoder
 from ssl_sleep.encoders.deepsleepnet import branch
-from ssl_sleep.encoders.layers import Dropout, flatten
 from ssl_sleep.encoders.scaling import Kind, Scaling
-from ssl_sleep.epochs import N_TIMES
+from ssl_sleep.nn.layers import Dropout, flatten
 
 POOLS = (8, 4)
 

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 from torch import nn
 
-from ssl_sleep.encoders.layers import BatchNorm, Conv, MaxPool
 from ssl_sleep.encoders.pyramid import Pyramid, check_pools
 from ssl_sleep.encoders.scaling import Kind
+from ssl_sleep.nn.layers import BatchNorm, Conv, MaxPool
 
 
 class UTime(Pyramid):

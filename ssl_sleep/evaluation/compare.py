@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import wilcoxon
 
-from ssl_sleep.errors import InputError, notice
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.evaluation.metrics import scores
 from ssl_sleep.evaluation.outcomes import CONTROLS, Group
 from ssl_sleep.evaluation.report import render

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import hide_labels
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.saving import untrained_twin
-from ssl_sleep.errors import InputError, notice
 from ssl_sleep.evaluation.embedding import Embedder, encoder_embedder, feature_embedder
 from ssl_sleep.evaluation.features import band_power, hand_made
 from ssl_sleep.evaluation.methods.base import Fit

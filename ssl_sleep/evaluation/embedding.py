@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.files import written_aside
+from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.roles import match_roles, take_channels
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.errors import InputError
-from ssl_sleep.files import written_aside
-from ssl_sleep.progress import progress_bar
 from ssl_sleep.training.devices import my_share, processes
 
 Embedder = Callable[[Night], np.ndarray]

@@ -4,7 +4,7 @@ import numpy as np
 from einops import rearrange
 from scipy.fft import rfft, rfftfreq
 
-from ssl_sleep.epochs import SFREQ
+from ssl_sleep.core.epochs import SFREQ
 
 BANDS = ((0.5, 4), (4, 8), (8, 12), (12, 16), (16, 30), (30, 45))
 FLOOR = 1e-6  # keeps logarithms and ratios finite on flat epochs

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ssl_sleep.epochs import STAGES
+from ssl_sleep.core.epochs import STAGES
 from ssl_sleep.evaluation.outcomes import CONTROLS, Group
 from ssl_sleep.evaluation.results import Results
 from ssl_sleep.evaluation.tables import OVER_PEOPLE, controls_of

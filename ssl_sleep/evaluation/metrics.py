@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ssl_sleep.epochs import N_STAGES, STAGES
+from ssl_sleep.core.epochs import N_STAGES, STAGES
 
 MAIN_SCORES = ("accuracy", "macro_f1", "kappa", "balanced_accuracy")
 STAGE_SCORES = tuple(f"f1_{stage}" for stage in STAGES)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, get_args
 
-from ssl_sleep.errors import InputError
+from ssl_sleep.core.errors import InputError
 
 Method = Literal["linear", "head", "finetune", "context", "svm", "forest"]
 SplitKind = Literal["subject", "epoch"]

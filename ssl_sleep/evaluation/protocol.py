@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import (
     Split,
@@ -17,7 +18,6 @@ from ssl_sleep.data.splits import (
     split_off,
 )
 from ssl_sleep.encoders.provenance import Provenance
-from ssl_sleep.errors import InputError, notice
 
 DEFAULT_FOLDS = 5
 

@@ -9,12 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssl_sleep.data.night import Night, digest
-from ssl_sleep.data.splits import Split, count_labels, people, pool_digest
-from ssl_sleep.errors import InputError
-from ssl_sleep.evaluation.outcomes import CONTROLS, Group, Key, Outcome, Tally
-from ssl_sleep.evaluation.tables import Pooled, gains_table, pool, results_table, summary_table
-from ssl_sleep.files import (
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.files import (
     damage_reported,
     read_json,
     remove_partial,
@@ -23,7 +19,11 @@ from ssl_sleep.files import (
     write_text,
     written_aside,
 )
-from ssl_sleep.outputs import begin_or_continue
+from ssl_sleep.core.outputs import begin_or_continue
+from ssl_sleep.data.night import Night, digest
+from ssl_sleep.data.splits import Split, count_labels, people, pool_digest
+from ssl_sleep.evaluation.outcomes import CONTROLS, Group, Key, Outcome, Tally
+from ssl_sleep.evaluation.tables import Pooled, gains_table, pool, results_table, summary_table
 
 VIEW_POINTS = 2500
 

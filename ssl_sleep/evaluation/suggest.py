@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import count_labels
-from ssl_sleep.errors import InputError, notice
 from ssl_sleep.evaluation.methods.context_inputs import Reduction, surroundings
 from ssl_sleep.evaluation.methods.context_probe import fit_probe, labelled_surroundings, probe_rows
 

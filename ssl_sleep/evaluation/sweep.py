@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssl_sleep.core.errors import InputError, logger, notice
+from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import Split, count_labels, hide_labels, scored_people
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.errors import InputError, logger, notice
 from ssl_sleep.evaluation.contenders import Contender, contenders
 from ssl_sleep.evaluation.draws import Budget, Draws
 from ssl_sleep.evaluation.embedding import embed_together
@@ -23,7 +24,6 @@ from ssl_sleep.evaluation.protocol import seen_people, splits_by_person, testabl
 from ssl_sleep.evaluation.report import finish_results
 from ssl_sleep.evaluation.results import Results, is_done, save_view
 from ssl_sleep.evaluation.sweep_protocol import begin_sweep
-from ssl_sleep.progress import progress_bar
 from ssl_sleep.training.devices import claimed, my_share, on_main, processes
 
 Reader = Callable[[Sequence[Night]], list[Night]]

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ssl_sleep.core.epochs import UNSCORED
+from ssl_sleep.core.errors import notice
+from ssl_sleep.core.tensor_files import checksum
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.roles import has_eog, stand_ins
 from ssl_sleep.data.splits import Split, count_labels, people
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.epochs import UNSCORED
-from ssl_sleep.errors import notice
 from ssl_sleep.evaluation.metrics import confusion_matrix, scores
 from ssl_sleep.evaluation.plan import Sweep
 from ssl_sleep.evaluation.results import begin_results, data_identity, describe, describe_folds
-from ssl_sleep.tensor_files import checksum
 
 
 def begin_sweep(

@@ -2,9 +2,9 @@
 
 from typing import Any, Literal
 
+from ssl_sleep.core.registry import Registry
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.objectives.base import Objective
-from ssl_sleep.registry import Registry
 
 OBJECTIVES: Registry[Objective] = Registry(
     "objective",

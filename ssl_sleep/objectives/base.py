@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 
 from torch import Tensor, nn
 
-from ssl_sleep.errors import InputError
+from ssl_sleep.core.errors import InputError
 
 
 @dataclass(frozen=True)

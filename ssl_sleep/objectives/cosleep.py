@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.errors import InputError
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
-from ssl_sleep.objectives.losses import EXCLUDED, scores, unit
-from ssl_sleep.objectives.momentum import KeyNetwork, Queue, queue_logits
-from ssl_sleep.objectives.sequences import Forecaster, embed_each, run_of
+from ssl_sleep.objectives.parts.losses import EXCLUDED, scores, unit
+from ssl_sleep.objectives.parts.momentum import KeyNetwork, Queue, queue_logits
+from ssl_sleep.objectives.parts.sequences import Forecaster, embed_each, run_of
 from ssl_sleep.objectives.spectral_view import SpectralView
 
 PUBLISHED = Optim("adamw", lr=1e-3, weight_decay=1e-3)

@@ -4,12 +4,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ssl_sleep.core.epochs import N_TIMES, SFREQ
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder, frugal
 from ssl_sleep.encoders.frugal_spectra import EDGES, Spectra, describe
-from ssl_sleep.epochs import N_TIMES, SFREQ
-from ssl_sleep.errors import InputError
 from ssl_sleep.objectives.base import Batch, BatchSpec, Objective, Optim
-from ssl_sleep.objectives.losses import full_precision
+from ssl_sleep.objectives.parts.losses import full_precision
 
 DEFAULT = Optim("adamw", 4e-3, weight_decay=0.05, warmup=0.05, cosine=True)
 TARGET_EDGES = (0.5, 2.5, 4, 8, 11, 16, 30, 42.5)

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ssl_sleep.encoders.layers import BatchNorm, ConvTranspose, initialize_normal
+from ssl_sleep.core.epochs import N_STAGES
 from ssl_sleep.encoders.scaling import Scaling
-from ssl_sleep.epochs import N_STAGES
+from ssl_sleep.nn.layers import BatchNorm, ConvTranspose, initialize_normal
 
 NOISE_DIM = 62
 STEPS = 488  # which the two transposed convolutions stretch to an epoch

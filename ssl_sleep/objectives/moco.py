@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from ssl_sleep.augment import TwoViews
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
-from ssl_sleep.objectives.losses import unit
-from ssl_sleep.objectives.momentum import KeyNetwork, Queue, queue_logits
+from ssl_sleep.objectives.parts.losses import unit
+from ssl_sleep.objectives.parts.momentum import KeyNetwork, Queue, queue_logits
 
 PUBLISHED = Optim("sgd", lr=0.03, weight_decay=1e-4, drops=(0.6, 0.8))
 KEY_GROUP = 16

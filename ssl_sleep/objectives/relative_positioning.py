@@ -5,11 +5,11 @@ from typing import Any, ClassVar, Literal
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.layers import Dropout
-from ssl_sleep.errors import InputError
+from ssl_sleep.nn.layers import Dropout
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, BatchSpec, Objective, Optim
-from ssl_sleep.objectives.sequences import embed_each
+from ssl_sleep.objectives.parts.sequences import embed_each
 
 PUBLISHED = Optim(lr=5e-4, weight_decay=1e-3)
 

@@ -9,7 +9,7 @@ from torch import Tensor
 from ssl_sleep.augment import TwoViews
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
-from ssl_sleep.objectives.losses import nt_xent
+from ssl_sleep.objectives.parts.losses import nt_xent
 
 PUBLISHED = Optim(lr=1e-3, weight_decay=1e-4)
 

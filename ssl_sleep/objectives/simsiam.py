@@ -7,12 +7,12 @@ import torch
 from lightly.models.modules import SimSiamPredictionHead, SimSiamProjectionHead
 from torch import Tensor
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.errors import InputError
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim
-from ssl_sleep.objectives.losses import siamese_loss
-from ssl_sleep.objectives.pair_views import Pair, PairViews
-from ssl_sleep.objectives.passes import constant_statistics
+from ssl_sleep.objectives.parts.losses import siamese_loss
+from ssl_sleep.objectives.parts.pair_views import Pair, PairViews
+from ssl_sleep.objectives.parts.passes import constant_statistics
 
 PUBLISHED = Optim("sgd", lr=0.1, weight_decay=1e-4, cosine=True)  # for batches of 512
 

@@ -8,13 +8,13 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.cpu_kernels import reuse_memory
-from ssl_sleep.encoders.layers import initialize_normal
+from ssl_sleep.nn.cpu_kernels import reuse_memory
+from ssl_sleep.nn.layers import initialize_normal
 from ssl_sleep.objectives.base import Batch, Objective, Optim, Phase, check_choice
 from ssl_sleep.objectives.generator import Generator
-from ssl_sleep.objectives.losses import nt_xent, siamese_loss
-from ssl_sleep.objectives.pair_views import Pair, PairViews, project_together
-from ssl_sleep.objectives.passes import constant_statistics, constant_weights
+from ssl_sleep.objectives.parts.losses import nt_xent, siamese_loss
+from ssl_sleep.objectives.parts.pair_views import Pair, PairViews, project_together
+from ssl_sleep.objectives.parts.passes import constant_statistics, constant_weights
 from ssl_sleep.stagers.predictor import LatentPredictor
 
 REAL_TARGET = 0.9

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor, nn
 
 from ssl_sleep.augment import TwoViews
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.cpu_kernels import reuse_memory
-from ssl_sleep.errors import InputError
+from ssl_sleep.nn.cpu_kernels import reuse_memory
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, BatchSpec, Objective, Optim, check_positive
-from ssl_sleep.objectives.losses import group_contrast, unit
-from ssl_sleep.objectives.passes import in_chunks
+from ssl_sleep.objectives.parts.losses import group_contrast, unit
+from ssl_sleep.objectives.parts.passes import in_chunks
 
 PUBLISHED = Optim(lr=5e-4, weight_decay=1e-4)
 

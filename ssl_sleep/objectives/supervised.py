@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ssl_sleep.core.epochs import N_STAGES, UNSCORED
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.epochs import N_STAGES, UNSCORED
-from ssl_sleep.errors import InputError
 from ssl_sleep.objectives.base import (
     SHORT_RUN,
     Batch,
@@ -19,7 +19,7 @@ from ssl_sleep.objectives.base import (
     Phase,
     check_choice,
 )
-from ssl_sleep.objectives.class_weights import Weighting, weight_table
+from ssl_sleep.objectives.parts.class_weights import Weighting, weight_table
 from ssl_sleep.stagers import Stager, create_stager
 
 

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ssl_sleep.core.epochs import SFREQ
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.epochs import SFREQ
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
-from ssl_sleep.objectives.losses import scores
+from ssl_sleep.objectives.parts.losses import scores
 
 SHORTEST_SECONDS = 3
 

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor, nn
 
 from ssl_sleep.augment import TwoViews
+from ssl_sleep.core.epochs import N_TIMES
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.transformer import transformer
-from ssl_sleep.epochs import N_TIMES
-from ssl_sleep.errors import InputError
+from ssl_sleep.nn.transformer import transformer
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
-from ssl_sleep.objectives.losses import nt_xent, stepwise_info_nce, unit
+from ssl_sleep.objectives.parts.losses import nt_xent, stepwise_info_nce, unit
 
 PUBLISHED = Optim(lr=3e-4, betas=(0.9, 0.99), weight_decay=3e-4)
 HORIZON, HORIZON_SHARE = 50, 50 / 127

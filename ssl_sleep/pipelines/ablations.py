@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from ssl_sleep.core.errors import InputError, logger
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.errors import InputError, logger
 from ssl_sleep.evaluation.compare import compare
 from ssl_sleep.evaluation.plan import Sweep
 from ssl_sleep.pipelines.cross_validation import cross_validate

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ssl_sleep.core.errors import InputError, logger
+from ssl_sleep.core.outputs import record_of_another_version
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.splits import Split, hold_out, split_off
-from ssl_sleep.errors import InputError, logger
 from ssl_sleep.evaluation.protocol import folds_by_person
 from ssl_sleep.evaluation.report import finish_results
 from ssl_sleep.evaluation.results import Results, is_done
-from ssl_sleep.outputs import record_of_another_version
 from ssl_sleep.pipelines.folds import begin_folds, evaluate_fold, fold_key, validation_people
 from ssl_sleep.pipelines.opening import Data, Source, open_for_recipe
 from ssl_sleep.pipelines.published_folds import published_folds
@@ -75,4 +75,6 @@ def _folds(
     splits = [hold_out(nights, holdout)] if holdout is not None else folds_by_person(nights, folds)
     if not splits[0].test:
         raise InputError("Nobody is left to test. Give scored nights, and a --holdout above 0.")
-    return splits, [validation_people(recipe, split.train, protocol, fold) for fold, split in enumerate(splits)]
+    return splits, [
+        validation_people(recipe, split.train, protocol, fold) for fold, split in enumerate(splits)
+    ]

@@ -3,16 +3,16 @@
 from collections import Counter
 from pathlib import Path
 
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.outputs import begin_or_continue
+from ssl_sleep.core.progress import progress_bar
+from ssl_sleep.core.tensor_files import checksum
 from ssl_sleep.data.embeddings import write_embeddings
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.roles import stand_ins
-from ssl_sleep.errors import InputError, notice
 from ssl_sleep.evaluation.embedding import encoder_embedder
 from ssl_sleep.evaluation.protocol import seen_people
-from ssl_sleep.outputs import begin_or_continue
 from ssl_sleep.pipelines.opening import Data, Source, as_encoder, open_nights
-from ssl_sleep.progress import progress_bar
-from ssl_sleep.tensor_files import checksum
 from ssl_sleep.training.devices import claimed, my_share, on_main, processes
 
 

@@ -8,14 +8,17 @@ from typing import Any, Literal, Self, get_args
 
 import numpy as np
 
+from ssl_sleep.core.epochs import STAGES
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.files import damage_reported, read_json, require_replaceable, write_json, written_aside
+from ssl_sleep.core.tensor_files import read_tensors, write_tensors
+from ssl_sleep.core.version import __version__
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.roles import has_eog, stand_ins
 from ssl_sleep.data.splits import count_labels, hide_labels, identities
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.saving import load_encoder, load_strictly, save_encoder
-from ssl_sleep.epochs import STAGES
-from ssl_sleep.errors import InputError, notice
 from ssl_sleep.evaluation.contenders import Contender
 from ssl_sleep.evaluation.embedding import embed_in_memory, embedded, encoder_embedder
 from ssl_sleep.evaluation.methods.context import ContextStager
@@ -23,11 +26,8 @@ from ssl_sleep.evaluation.methods.head import Head
 from ssl_sleep.evaluation.methods.linear import LinearProbe
 from ssl_sleep.evaluation.methods.network import Network
 from ssl_sleep.evaluation.plan import Sweep
-from ssl_sleep.files import damage_reported, read_json, require_replaceable, write_json, written_aside
 from ssl_sleep.pipelines.opening import Data, Source, as_encoder, asked_for, open_nights
 from ssl_sleep.stagers import create_stager
-from ssl_sleep.tensor_files import read_tensors, write_tensors
-from ssl_sleep.version import __version__
 
 FitMethod = Literal["context", "linear", "head", "finetune"]
 MODELS: dict[str, Any] = {"context": ContextStager, "linear": LinearProbe, "head": Head, "network": Network}

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from ssl_sleep.core.errors import notice
+from ssl_sleep.core.files import write_json
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import Split, hide_labels, hold_out, people, scored_people, split_off
-from ssl_sleep.errors import notice
 from ssl_sleep.evaluation.contenders import Contender
 from ssl_sleep.evaluation.embedding import embedded
 from ssl_sleep.evaluation.methods.network import Network
 from ssl_sleep.evaluation.metrics import silhouette
 from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
 from ssl_sleep.evaluation.results import begin_results, data_identity, describe, describe_folds, save_view
-from ssl_sleep.files import write_json
 from ssl_sleep.pipelines.recipe import Protocol, Recipe, Training
 from ssl_sleep.pipelines.stages import StagedTraining
 

@@ -6,13 +6,13 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import TypeVar
 
-from ssl_sleep.data.channels import MissingChannel
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.open import cohort_of, holds_signals, open_data
 from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.data.reading.channels import MissingChannel
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.saving import load_encoder
-from ssl_sleep.errors import InputError, notice
 from ssl_sleep.pipelines.recipe import Protocol, Recipe
 
 Source = str | os.PathLike[str]

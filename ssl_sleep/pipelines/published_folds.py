@@ -5,8 +5,8 @@ All are for Sleep-EDF's cassette study, where a person's number is the two digit
 
 from collections.abc import Sequence
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night
-from ssl_sleep.errors import InputError
 
 Fold = tuple[list[str], list[str]]
 Numbers = Sequence[int]

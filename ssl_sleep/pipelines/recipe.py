@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders.scaling import Scaling
-from ssl_sleep.errors import InputError
 from ssl_sleep.evaluation.plan import Sweep
 from ssl_sleep.training.devices import Precision
 from ssl_sleep.training.stopping import EarlyStopping

@@ -6,17 +6,17 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from ssl_sleep.core.errors import logger, notice
+from ssl_sleep.core.outputs import begin_or_continue
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.splits import Split, hold_out, people, scored_people
 from ssl_sleep.encoders.saving import save_encoder
-from ssl_sleep.errors import logger, notice
 from ssl_sleep.evaluation.methods.network import Network
 from ssl_sleep.evaluation.report import finish_results
 from ssl_sleep.evaluation.results import Results, data_identity
 from ssl_sleep.evaluation.sweep import SweepRun
 from ssl_sleep.objectives import OBJECTIVES
-from ssl_sleep.outputs import begin_or_continue
 from ssl_sleep.pipelines.fitting import SleepStager
 from ssl_sleep.pipelines.folds import begin_folds, evaluate_fold, recipe_settings, validation_people
 from ssl_sleep.pipelines.opening import Data, Source, asked_for, open_for_recipe

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ssl_sleep.data.finding import find_nights
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.data.recording import read_recording
+from ssl_sleep.data.reading.finding import find_nights
+from ssl_sleep.data.reading.recording import read_recording
 from ssl_sleep.data.roles import stand_ins
-from ssl_sleep.errors import InputError, notice
 from ssl_sleep.pipelines.fitting import SleepStager, load_stager
 from ssl_sleep.pipelines.opening import read_for_encoder
-from ssl_sleep.progress import progress_bar
 from ssl_sleep.scoring.destination import Destination, destinations
 from ssl_sleep.scoring.scored import ScoredNight
 from ssl_sleep.scoring.statistics import summary_of, write_cohort_statistics

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ssl_sleep.errors import InputError
+from ssl_sleep.core.errors import InputError
 
 PACKAGE = Path(__file__).parents[1]
 ROOT = PACKAGE / "scripts" if (PACKAGE / "scripts").is_dir() else PACKAGE.parent

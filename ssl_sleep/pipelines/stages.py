@@ -7,6 +7,7 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import (
     count_labels,
@@ -21,7 +22,6 @@ from ssl_sleep.data.splits import (
 from ssl_sleep.encoders import Encoder, create_encoder
 from ssl_sleep.encoders.provenance import Provenance
 from ssl_sleep.encoders.saving import untrained_twin
-from ssl_sleep.errors import InputError, notice
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import BatchSpec, LabelFacts, Objective
 from ssl_sleep.pipelines.recipe import Recipe, Stage, Training

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.errors import InputError
 from ssl_sleep.evaluation.embedding import embed_in_memory
 from ssl_sleep.evaluation.results import write_table
 from ssl_sleep.evaluation.suggest import suggest_epochs

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from edfio import Edf, EdfAnnotation, Recording
 
+from ssl_sleep.core.files import written_aside
 from ssl_sleep.data.signals.edf import holds_only_annotations
-from ssl_sleep.files import written_aside
 from ssl_sleep.scoring.scored import ScoredNight
 
 MARKS = ("W", "N1", "N2", "N3", "R", "?")  # unscored is -1, the last

@@ -3,8 +3,8 @@
 import csv
 from pathlib import Path
 
-from ssl_sleep.epochs import N_STAGES, STAGES, UNSCORED
-from ssl_sleep.files import write_text
+from ssl_sleep.core.epochs import N_STAGES, STAGES, UNSCORED
+from ssl_sleep.core.files import write_text
 from ssl_sleep.scoring.scored import ScoredNight
 
 COLUMNS = ["onset", "stage", *(f"p_{stage}" for stage in STAGES)]

@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from ssl_sleep.errors import InputError
-from ssl_sleep.files import kind_of
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.files import kind_of
 from ssl_sleep.scoring.annotations import is_our_annotation_file, write_annotations
 from ssl_sleep.scoring.csv import is_unedited_csv, write_csv
 from ssl_sleep.scoring.scored import ScoredNight

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.signal import welch
 
-from ssl_sleep.epochs import N1, N2, N3, N_STAGES, REM, SFREQ, STAGES, WAKE
-from ssl_sleep.files import written_aside
+from ssl_sleep.core.epochs import N1, N2, N3, N_STAGES, REM, SFREQ, STAGES, WAKE
+from ssl_sleep.core.files import written_aside
 from ssl_sleep.scoring.scored import ScoredNight
 
 BOTTOM_TO_TOP = [N3, N2, N1, REM, WAKE]

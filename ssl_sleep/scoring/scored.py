@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ssl_sleep.core.epochs import UNSCORED
 from ssl_sleep.data.night import Night
-from ssl_sleep.epochs import UNSCORED
 
 
 @dataclass(frozen=True)

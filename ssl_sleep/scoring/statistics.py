@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssl_sleep.epochs import EPOCH_SECONDS, REM, STAGES, UNSCORED, WAKE
-from ssl_sleep.files import spreadsheet_safe, write_json, write_text
+from ssl_sleep.core.epochs import EPOCH_SECONDS, REM, STAGES, UNSCORED, WAKE
+from ssl_sleep.core.files import spreadsheet_safe, write_json, write_text
 from ssl_sleep.scoring.scored import ScoredNight
 
 

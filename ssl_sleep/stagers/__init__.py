@@ -2,8 +2,8 @@
 
 from typing import Any, Literal
 
+from ssl_sleep.core.registry import Registry
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.registry import Registry
 from ssl_sleep.stagers.base import Stager
 
 STAGERS: Registry[Stager] = Registry(

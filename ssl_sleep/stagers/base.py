@@ -6,8 +6,8 @@ import torch
 from einops import rearrange
 from torch import Tensor, nn
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.errors import InputError
 
 
 class Staging(NamedTuple):

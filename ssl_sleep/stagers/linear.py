@@ -2,9 +2,9 @@
 
 from torch import Tensor, nn
 
+from ssl_sleep.core.epochs import N_STAGES
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.layers import Dropout
-from ssl_sleep.epochs import N_STAGES
+from ssl_sleep.nn.layers import Dropout
 from ssl_sleep.stagers.base import Stager, Staging, join_epochs
 
 

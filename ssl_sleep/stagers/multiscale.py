@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
+from ssl_sleep.core.epochs import N_STAGES
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.transformer import add_positions, transformer
-from ssl_sleep.epochs import N_STAGES
-from ssl_sleep.errors import InputError
+from ssl_sleep.nn.transformer import add_positions, transformer
 from ssl_sleep.stagers.base import Stager, Staging, join_epochs
 
 

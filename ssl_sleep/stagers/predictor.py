@@ -4,9 +4,9 @@ from typing import Self
 
 from torch import Tensor, nn
 
+from ssl_sleep.core.epochs import N_STAGES
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.epochs import N_STAGES
-from ssl_sleep.errors import InputError
 from ssl_sleep.stagers.base import Stager, Staging
 
 

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.layers import BatchNorm, Conv, resize
+from ssl_sleep.nn.layers import BatchNorm, Conv, resize
 from ssl_sleep.stagers.multiscale import MultiScale
 
 MIXTURE_PARTS = 2

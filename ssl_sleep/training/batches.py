@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 
+from ssl_sleep.core.epochs import N_TIMES
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.roles import match_roles, take_channels
 from ssl_sleep.data.sampling import Items, Sampler
-from ssl_sleep.epochs import N_TIMES
 from ssl_sleep.objectives.base import Batch, BatchSpec
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from ssl_sleep.errors import InputError, notice
-from ssl_sleep.files import FORMAT_VERSIONS, check_version, remove_partial
-from ssl_sleep.tensor_files import read_tensors, write_tensors
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.files import FORMAT_VERSIONS, check_version, remove_partial
+from ssl_sleep.core.tensor_files import read_tensors, write_tensors
 
 KEPT = 2
 

@@ -12,8 +12,8 @@ from accelerate import Accelerator, PartialState
 from accelerate.state import AcceleratorState, is_initialized
 from accelerate.utils import AutocastKwargs, DistributedDataParallelKwargs, broadcast_object_list
 
-from ssl_sleep.errors import InputError, notice
-from ssl_sleep.files import locked, remove_partial
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.files import locked, remove_partial
 
 Precision = Literal["auto", "fp32", "bf16", "fp16"]
 T = TypeVar("T")

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from ssl_sleep.errors import TrainingError, notice
+from ssl_sleep.core.errors import TrainingError, notice
 from ssl_sleep.training.log import Row
 
 COLLAPSED = 0.01

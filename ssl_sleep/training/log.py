@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ssl_sleep.files import write_text
+from ssl_sleep.core.files import write_text
 
 Row = dict[str, Any]
 Tracker = Callable[..., None]

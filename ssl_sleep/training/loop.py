@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ssl_sleep.errors import TrainingError, logger, notice
+from ssl_sleep.core.errors import TrainingError, logger, notice
+from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.objectives.base import Batch, Objective
-from ssl_sleep.progress import progress_bar
 from ssl_sleep.training.checkpoints import Checkpoint, Checkpoints
 from ssl_sleep.training.devices import Precision
 from ssl_sleep.training.health import CollapseWatch, require_finite_losses, require_finite_weights

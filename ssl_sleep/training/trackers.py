@@ -6,7 +6,7 @@ from pathlib import Path
 
 from accelerate.tracking import LOGGER_TYPE_TO_CLASS, get_available_trackers
 
-from ssl_sleep.errors import InputError
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.training.devices import Precision, make_accelerator, resolve_precision
 from ssl_sleep.training.log import Tracker
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor, nn
 
-from ssl_sleep.epochs import N_STAGES
+from ssl_sleep.core.epochs import N_STAGES
 from ssl_sleep.training.batches import NightBatches
 from ssl_sleep.training.devices import seed_generators
 from ssl_sleep.training.trainer import Trainer

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from ssl_sleep.data.channels import MissingChannel
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.open import cohort_of, open_data
-from ssl_sleep.errors import InputError
+from ssl_sleep.data.reading.channels import MissingChannel
 from tests.data.builders import (
     STAGES,
     WORDS,

@@ -4,11 +4,11 @@ import numpy as np
 import openpyxl
 import pytest
 
-from ssl_sleep.data import limits
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.hypnograms import read_hypnogram
 from ssl_sleep.data.open import open_data
-from ssl_sleep.data.trimming import kept_epochs
-from ssl_sleep.errors import InputError
+from ssl_sleep.data.reading import limits
+from ssl_sleep.data.reading.trimming import kept_epochs
 from tests.data.builders import (
     STAGES,
     WORDS,

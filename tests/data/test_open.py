@@ -7,12 +7,12 @@ import sys
 import numpy as np
 import pytest
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.embeddings import write_embeddings
 from ssl_sleep.data.open import cohort_of, holds_signals, open_data
 from ssl_sleep.data.prepare import prepare
 from ssl_sleep.data.simulator import simulate
 from ssl_sleep.data.splits import identities, people, people_among
-from ssl_sleep.errors import InputError
 from tests.data.builders import STAGES, assert_sits_right, sizes, write_channels, write_lines, write_night
 
 

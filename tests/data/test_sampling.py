@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.sampling import Sampler, windows_of
-from ssl_sleep.errors import InputError
 from tests.support import embedded_nights
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
+from ssl_sleep.core.epochs import N1, N2, N3, REM, WAKE
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.simulator import VERSION, background, simulate
 from ssl_sleep.data.simulator.hypnogram import draw_course, score
 from ssl_sleep.data.simulator.layouts import LAYOUTS
 from ssl_sleep.data.simulator.person import draw_person
-from ssl_sleep.epochs import N1, N2, N3, REM, WAKE
-from ssl_sleep.errors import InputError
 
 SLEEP_EDF_STAGES = {"W": WAKE, "1": N1, "2": N2, "3": N3, "4": N3, "R": REM}
 

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.splits import draw_labels, hold_out, people, person_folds
-from ssl_sleep.errors import InputError
 from tests.support import embedded_nights
 
 NIGHTS = embedded_nights(10, epochs=50, per_person=2)

@@ -8,12 +8,12 @@ import sys
 
 import pytest
 
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.files import write_json
 from ssl_sleep.data.open import open_data
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.prepare import prepare
 from ssl_sleep.data.store import read_manifest
-from ssl_sleep.errors import InputError
-from ssl_sleep.files import write_json
 from tests.data.builders import STAGES, assert_sits_right, write_lines, write_night
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and resource limits")

@@ -5,8 +5,8 @@ import copy
 import pytest
 import torch
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import create_encoder, list_encoders
-from ssl_sleep.errors import InputError
 
 
 def published(name, n_chans=1, **options):

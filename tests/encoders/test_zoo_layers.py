@@ -5,10 +5,10 @@ import torch
 from torch import nn
 from torch.nn import functional as F
 
-from ssl_sleep.encoders.cpu_kernels import PReLU, dropout
-from ssl_sleep.encoders.layers import BatchNorm, Conv, ConvTranspose, MaxPool, resize
 from ssl_sleep.encoders.sslapp import SpectralConv
-from ssl_sleep.encoders.transformer import TransformerLayer, add_positions, multi_head
+from ssl_sleep.nn.cpu_kernels import PReLU, dropout
+from ssl_sleep.nn.layers import BatchNorm, Conv, ConvTranspose, MaxPool, resize
+from ssl_sleep.nn.transformer import TransformerLayer, add_positions, multi_head
 
 
 @pytest.fixture(autouse=True)

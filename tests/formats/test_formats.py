@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from ssl_sleep import InputError, Results, load_encoder, load_stager, open_data
-from ssl_sleep.tensor_files import read_tensors, write_tensors
+from ssl_sleep.core.tensor_files import read_tensors, write_tensors
 from ssl_sleep.training.checkpoints import Checkpoints
 from tests.formats.make import STAGERS, train
 from tests.support import same_weights

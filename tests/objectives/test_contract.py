@@ -3,8 +3,8 @@
 import pytest
 import torch
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import create_encoder, list_encoders
-from ssl_sleep.errors import InputError
 from ssl_sleep.objectives import create_objective, list_objectives
 from ssl_sleep.objectives.base import Optim
 from ssl_sleep.training.trainer import Trainer

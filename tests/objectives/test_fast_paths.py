@@ -9,10 +9,10 @@ from torch import nn
 from benchmarks.plain.sslapp import PlainSSLAPP
 from benchmarks.plain.supcon import PlainSupCon
 from ssl_sleep.encoders import create_encoder
-from ssl_sleep.encoders.cpu_kernels import PReLU
+from ssl_sleep.nn.cpu_kernels import PReLU
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import Batch
-from ssl_sleep.objectives.passes import in_chunks
+from ssl_sleep.objectives.parts.passes import in_chunks
 
 WIDTHS = (16, 16, 16, 32, 32)
 

@@ -17,7 +17,7 @@ import pytest
 import torch
 
 from ssl_sleep import STAGES, InputError, ReadOptions, create_encoder, fit_stager, read_hypnogram
-from ssl_sleep.data.recording import read_recording
+from ssl_sleep.data.reading.recording import read_recording
 from ssl_sleep.pipelines.score import score
 from ssl_sleep.scoring.annotations import write_annotations
 from ssl_sleep.scoring.picture import draw_night

@@ -1,8 +1,8 @@
 import pytest
 import torch
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import create_encoder, list_encoders
-from ssl_sleep.errors import InputError
 from ssl_sleep.stagers import create_stager
 from ssl_sleep.stagers.sleepfc import BottomUp, SelfContext, TopDown
 

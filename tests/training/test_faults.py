@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ssl_sleep.tensor_files import read_tensors
+from ssl_sleep.core.tensor_files import read_tensors
 from ssl_sleep.training.log import read_log
 from tests.support import embedded_nights, finish, free_port, same_weights, start, wait_until
 
@@ -18,7 +18,7 @@ STEPS = 120
 # Dies with half of the third checkpoint on disk.
 DIE_WHILE_SAVING = """
 import os, signal
-from ssl_sleep import tensor_files
+from ssl_sleep.core import tensor_files
 from ssl_sleep.cli.main import main
 save = tensor_files.save_file
 def torn(tensors, path, metadata):

@@ -4,8 +4,8 @@ import pytest
 import torch
 from torch import nn
 
+from ssl_sleep.core.errors import InputError, TrainingError
 from ssl_sleep.encoders.scaling import Scaling
-from ssl_sleep.errors import InputError, TrainingError
 from ssl_sleep.objectives.base import Batch, BatchSpec, Objective, Optim
 from ssl_sleep.training.batches import NightBatches, ScaledNights
 from ssl_sleep.training.checkpoints import Checkpoints

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import torch
 
-from ssl_sleep.tensor_files import read_tensors
+from ssl_sleep.core.tensor_files import read_tensors
 from tests.support import finish, free_port, same_weights, start
 from tests.training.shared_work import OBJECTIVES
 

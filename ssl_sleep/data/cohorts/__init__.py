@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.cohorts.base import Cohort
 from ssl_sleep.data.cohorts.bids import Bids
 from ssl_sleep.data.cohorts.hmc import Hmc
@@ -13,7 +14,6 @@ from ssl_sleep.data.cohorts.npz import Npz
 from ssl_sleep.data.cohorts.physionet_2018 import PhysioNet2018
 from ssl_sleep.data.cohorts.shhs import Shhs
 from ssl_sleep.data.cohorts.sleep_edf import SleepEdf
-from ssl_sleep.errors import InputError
 
 COHORTS: dict[str, Cohort] = {
     kind.name: kind() for kind in (SleepEdf, Isruc, Shhs, Mesa, Mass, PhysioNet2018, Hmc, Bids, Lab)

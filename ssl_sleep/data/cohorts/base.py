@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar
 
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.hypnograms import read_scoring
 from ssl_sleep.data.hypnograms.events import embedded_scoring
 from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.options import ReadOptions, Trim
 from ssl_sleep.data.signals import EDF_SUFFIXES, open_recording
 from ssl_sleep.data.signals.base import Recording
-from ssl_sleep.errors import InputError, notice
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ssl_sleep.core.errors import notice
 from ssl_sleep.data.cohorts.base import Cohort, Entry
-from ssl_sleep.data.damage import parsing
 from ssl_sleep.data.hypnograms.scoring import NoStages, Scoring
 from ssl_sleep.data.hypnograms.table import from_rows
 from ssl_sleep.data.hypnograms.vocabulary import stage_of
-from ssl_sleep.data.limits import MAX_HYPNOGRAM_BYTES, check_file
 from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.data.reading.damage import parsing
+from ssl_sleep.data.reading.limits import MAX_HYPNOGRAM_BYTES, check_file
+from ssl_sleep.data.reading.tables import read_records, read_rows, read_text
+from ssl_sleep.data.reading.units import microvolts_per
 from ssl_sleep.data.signals.base import Recording
-from ssl_sleep.data.tables import read_records, read_rows, read_text
-from ssl_sleep.data.units import microvolts_per
-from ssl_sleep.errors import notice
 
 DESCRIPTION = "dataset_description.json"
 

@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from ssl_sleep.core.errors import notice
 from ssl_sleep.data.cohorts.base import Cohort, Entry, nearest
 from ssl_sleep.data.hypnograms.scoring import Scoring, listed
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.signals.base import Recording
-from ssl_sleep.errors import notice
 
 EPOCHS_CUT_FROM_EXTRACTS = 30
 _FILE = re.compile(r"(?:subject)?(\d+)(?:\.rec|\.edf|\.mat|_(?P<scorer>[12])\.(?:txt|xlsx))", re.IGNORECASE)

@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+from ssl_sleep.core.errors import notice
 from ssl_sleep.data.cohorts.base import Cohort, Entry, nearest
 from ssl_sleep.data.hypnograms import READERS, read_scoring
 from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.errors import notice
 
 _SIGNAL_WORDS = r"psg|eeg|raw|signals?|recording"
 _SCORING_WORDS = (

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.cohorts.base import Cohort, Entry
 from ssl_sleep.data.hypnograms.scoring import Scoring, checked_stages, listed
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.signals import open_recording
 from ssl_sleep.data.signals.base import Recording
 from ssl_sleep.data.signals.extracts import npz_epoch_seconds
-from ssl_sleep.errors import InputError
 
 
 class Npz(Cohort):

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.hypnograms.scoring import no_stages
 from ssl_sleep.data.hypnograms.times import number, numbers, time_of_day
 from ssl_sleep.data.hypnograms.vocabulary import code_of, key_of, plain, stage_of
-from ssl_sleep.data.tables import Row
-from ssl_sleep.errors import InputError, notice
+from ssl_sleep.data.reading.tables import Row
 
 _UNIT = "(?:in)?(?:s|secs?|seconds?|ms|mins?|minutes?)?"
 _NAMES = {

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ssl_sleep.core.epochs import UNSCORED
+from ssl_sleep.core.errors import notice
 from ssl_sleep.data.hypnograms.scoring import (
     TOLERANCE,
     Scoring,
@@ -28,8 +30,6 @@ from ssl_sleep.data.hypnograms.vocabulary import (
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.signals import open_recording
 from ssl_sleep.data.signals.base import Annotation, Recording
-from ssl_sleep.epochs import UNSCORED
-from ssl_sleep.errors import notice
 
 GRID_SECONDS = 10  # divides epochs of both 20 and 30 s
 _NO_START = datetime(1985, 1, 1)

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ssl_sleep.core.epochs import UNSCORED
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.hypnograms.scoring import (
     DAY,
     SHORT_EPOCH,
@@ -13,8 +15,6 @@ from ssl_sleep.data.hypnograms.scoring import (
     seconds_of_day,
 )
 from ssl_sleep.data.signals.base import Recording
-from ssl_sleep.epochs import UNSCORED
-from ssl_sleep.errors import InputError, notice
 
 OUTSIDE_SHARE = 0.05
 """A scoring with more than this outside the recording belongs to another night, or another clock."""

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ssl_sleep.data.limits import check_duration
-from ssl_sleep.epochs import EPOCH_SECONDS, N_STAGES, UNSCORED
-from ssl_sleep.errors import InputError
+from ssl_sleep.core.epochs import EPOCH_SECONDS, N_STAGES, UNSCORED
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.data.reading.limits import check_duration
 
 DAY = 86_400.0
 SHORT_EPOCH = 20

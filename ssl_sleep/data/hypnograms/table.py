@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ssl_sleep.core.epochs import EPOCH_SECONDS
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.hypnograms.columns import Column, split_table, stage_column
 from ssl_sleep.data.hypnograms.events import from_events
 from ssl_sleep.data.hypnograms.scoring import DAY, Scoring, listed, no_stages, timed
 from ssl_sleep.data.hypnograms.times import has_thousands_marks, numbers, since_first, time_of_day
 from ssl_sleep.data.hypnograms.vocabulary import code_of, decode, key_of, legend_in, parse_coding, stage_of
 from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.data.reading.tables import Row, read_rows, read_text
 from ssl_sleep.data.signals.base import Annotation
 from ssl_sleep.data.signals.edf import parse_annotations
-from ssl_sleep.data.tables import Row, read_rows, read_text
-from ssl_sleep.epochs import EPOCH_SECONDS
-from ssl_sleep.errors import InputError, notice
 
 ELAN_CODES = "0=W,1=N1,2=N2,3=N3,4=N3,5=REM,-1=?,-2=?"
 

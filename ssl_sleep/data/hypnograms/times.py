@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.hypnograms.scoring import DAY
-from ssl_sleep.errors import InputError
 
 HOUR = 3600
 _CLOCK = re.compile(

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 
-from ssl_sleep.epochs import N1, N2, N3, REM, UNSCORED, WAKE
-from ssl_sleep.errors import InputError, notice
+from ssl_sleep.core.epochs import N1, N2, N3, REM, UNSCORED, WAKE
+from ssl_sleep.core.errors import InputError, notice
 
 CODINGS = {
     "yasa": "0=W,1=N1,2=N2,3=N3,4=REM,-1=?,-2=?,8=?",

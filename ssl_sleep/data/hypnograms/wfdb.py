@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ssl_sleep.core.epochs import EPOCH_SECONDS, UNSCORED
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.hypnograms.scoring import Scoring, no_stages, timed
 from ssl_sleep.data.hypnograms.vocabulary import decode, stage_of
-from ssl_sleep.data.limits import check_duration
 from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.data.reading.limits import check_duration
 from ssl_sleep.data.signals.wfdb import read_header
-from ssl_sleep.epochs import EPOCH_SECONDS, UNSCORED
-from ssl_sleep.errors import InputError
 
 CHALLENGE_RATE = 200.0
 _SKIP, _TEXT = 59, 63

@@ -7,12 +7,12 @@ from xml.etree.ElementTree import Element
 
 from defusedxml.ElementTree import iterparse
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.hypnograms.scoring import Scoring, listed, timed
 from ssl_sleep.data.hypnograms.vocabulary import decode
-from ssl_sleep.data.limits import MAX_XML_DEPTH
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.data.tables import read_text
-from ssl_sleep.errors import InputError
+from ssl_sleep.data.reading.limits import MAX_XML_DEPTH
+from ssl_sleep.data.reading.tables import read_text
 
 
 def read_xml(path: Path, options: ReadOptions) -> Scoring:

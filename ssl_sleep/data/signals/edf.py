@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssl_sleep.data.limits import check_channel_count
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.data.reading.limits import check_channel_count
 from ssl_sleep.data.signals.base import Annotation, Lead, Recording, digest_of
-from ssl_sleep.errors import InputError, notice
 
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ssl_sleep.data.channels import role_of
-from ssl_sleep.data.limits import MAX_ARRAY_BYTES, check_channel_count, check_file
+from ssl_sleep.core.epochs import EPOCH_SECONDS, N_TIMES, SFREQ
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.data.reading.channels import role_of
+from ssl_sleep.data.reading.limits import MAX_ARRAY_BYTES, check_channel_count, check_file
 from ssl_sleep.data.signals.base import Lead, Recording, fingerprint
-from ssl_sleep.epochs import EPOCH_SECONDS, N_TIMES, SFREQ
-from ssl_sleep.errors import InputError
 
 
 def array_names(path: Path) -> set[str]:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ssl_sleep.data.limits import check_channel_count
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.data.reading.limits import check_channel_count
 from ssl_sleep.data.signals.base import Annotation, Lead, Recording, digest_of
-from ssl_sleep.errors import InputError
 
 _MNE_LOCK = threading.Lock()  # its log level and lazy imports are shared by all threads
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ssl_sleep.data.limits import MAX_RECORDING_BYTES, check_channel_count, check_file
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.data.reading.limits import MAX_RECORDING_BYTES, check_channel_count, check_file
+from ssl_sleep.data.reading.tables import read_text
 from ssl_sleep.data.signals.base import Lead, Recording, fingerprint
-from ssl_sleep.data.tables import read_text
-from ssl_sleep.errors import InputError, notice
 
 _SIGNAL = re.compile(
     r"(?P<file>[^\s/\\]+)\s+16(?:\+(?P<offset>\d+))?\s+(?P<gain>[-+.\de]+)(?:\((?P<baseline>-?\d+)\))?(?:/(?P<unit>\S+))?"

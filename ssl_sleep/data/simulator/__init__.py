@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.files import remove_partial, write_text
 from ssl_sleep.data.simulator.hypnogram import draw_course, score
 from ssl_sleep.data.simulator.layouts import LAYOUTS, Layout
 from ssl_sleep.data.simulator.montage import record
 from ssl_sleep.data.simulator.person import draw_person
-from ssl_sleep.errors import InputError
-from ssl_sleep.files import remove_partial, write_text
 
 VERSION = 2
 """Rises whenever the same arguments give other files. It keys the cache."""

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
+from ssl_sleep.core.epochs import SFREQ, WAKE
 from ssl_sleep.data.simulator.course import STEP_SAMPLES, Course, drift, remember
 from ssl_sleep.data.simulator.person import KNOTS, Person, smooth_curves
-from ssl_sleep.epochs import SFREQ, WAKE
 
 FREQUENCIES = fft.rfftfreq(2 * STEP_SAMPLES, 1 / SFREQ)
 CACHED_STEPS = 128  # as many frames as the processor's cache holds

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from ssl_sleep.epochs import EPOCH_SECONDS, N_STAGES, SFREQ
+from ssl_sleep.core.epochs import EPOCH_SECONDS, N_STAGES, SFREQ
 
 STEP_SECONDS = 2
 STEP_SAMPLES = STEP_SECONDS * SFREQ

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.signal import lfilter
 
+from ssl_sleep.core.epochs import N3, REM, SFREQ, WAKE
 from ssl_sleep.data.simulator.course import STEP_SAMPLES, STEPS_PER_MINUTE, Course, drift
 from ssl_sleep.data.simulator.person import Person
-from ssl_sleep.epochs import N3, REM, SFREQ, WAKE
 
 
 class Train:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.special import expit
 
+from ssl_sleep.core.epochs import N1, N2, N3, N_STAGES, REM, WAKE
 from ssl_sleep.data.simulator.course import (
     STEPS_PER_EPOCH,
     STEPS_PER_MINUTE,
@@ -12,7 +13,6 @@ from ssl_sleep.data.simulator.course import (
     remember,
 )
 from ssl_sleep.data.simulator.person import Person
-from ssl_sleep.epochs import N1, N2, N3, N_STAGES, REM, WAKE
 
 Bout = tuple[int, float]
 """A stage and its minutes."""

@@ -7,10 +7,10 @@ import numpy as np
 from edfio import Edf, EdfAnnotation, EdfSignal, Recording
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ssl_sleep.core.epochs import EPOCH_SECONDS, N3, N_TIMES, SFREQ
+from ssl_sleep.core.files import write_text, written_aside
 from ssl_sleep.data.simulator.montage import BIPOLAR, MASTOID, Montage
 from ssl_sleep.data.simulator.person import Population
-from ssl_sleep.epochs import EPOCH_SECONDS, N3, N_TIMES, SFREQ
-from ssl_sleep.files import write_text, written_aside
 
 START = time(22, 0)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ssl_sleep.epochs import N_STAGES
+from ssl_sleep.core.epochs import N_STAGES
 
 KNOTS = np.array([0.25, 1.0, 2.2, 4.5, 9.0, 18.0, 30.0, 50.0])
 """The frequencies (Hz) at which spectra are given. Between them, log power is linear in log frequency."""

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import softmax
 
+from ssl_sleep.core.epochs import N_STAGES
 from ssl_sleep.data.night import Night
-from ssl_sleep.epochs import N_STAGES
 from ssl_sleep.evaluation.methods.base import labelled_rows
 
 SVM_LIMIT = 20_000  # its cost grows with the square of the number of labels

@@ -7,16 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ssl_sleep.core.epochs import UNSCORED
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import count_labels, scored_people
-from ssl_sleep.epochs import UNSCORED
-from ssl_sleep.errors import InputError
 from ssl_sleep.evaluation.methods.context_crops import Crops
 from ssl_sleep.evaluation.methods.context_inputs import Reduction
 from ssl_sleep.evaluation.methods.context_probe import fit_probe, held_out_hits, labelled_surroundings
 from ssl_sleep.evaluation.methods.context_stager import RESCALINGS, ContextStager, tempered
-from ssl_sleep.objectives.context import MaskedFilling, NoisyStaging
-from ssl_sleep.stagers.context import ContextNetwork
+from ssl_sleep.probes.context.losses import MaskedFilling, NoisyStaging
+from ssl_sleep.probes.context.network import ContextNetwork
 from ssl_sleep.training.devices import seeded
 from ssl_sleep.training.loop import Batches, fit_locally
 

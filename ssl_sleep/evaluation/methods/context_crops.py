@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import torch
 
-from ssl_sleep.epochs import N_STAGES, UNSCORED
+from ssl_sleep.core.epochs import N_STAGES, UNSCORED
 from ssl_sleep.evaluation.methods.base import sqrt_class_weights
 from ssl_sleep.evaluation.methods.context_inputs import SAMPLE_EPOCHS
 from ssl_sleep.objectives.base import Batch

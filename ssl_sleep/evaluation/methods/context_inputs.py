@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 from scipy import linalg, ndimage, signal, stats
 
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night
-from ssl_sleep.errors import InputError
 
 MAX_FEATURES = 32
 SAMPLE_EPOCHS = 10_000

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ssl_sleep.core.epochs import UNSCORED
 from ssl_sleep.data.night import Night
-from ssl_sleep.epochs import UNSCORED
 from ssl_sleep.evaluation.methods.context_inputs import surroundings
 from ssl_sleep.evaluation.methods.linear import LinearProbe, fit_linear
 

@@ -9,12 +9,12 @@ import torch
 from scipy import optimize, special
 from torch import Tensor, nn
 
+from ssl_sleep.core.epochs import WAKE
 from ssl_sleep.data.night import Night
-from ssl_sleep.epochs import WAKE
 from ssl_sleep.evaluation.methods.context_inputs import Reduction
 from ssl_sleep.evaluation.methods.context_probe import probe_night
 from ssl_sleep.evaluation.methods.linear import LinearProbe
-from ssl_sleep.stagers.context import ContextNetwork
+from ssl_sleep.probes.context.network import ContextNetwork
 from ssl_sleep.training.trainer import section
 
 RESCALINGS = 3

@@ -13,8 +13,8 @@ import torch
 from scipy import optimize, special
 from threadpoolctl import ThreadpoolController
 
+from ssl_sleep.core.epochs import N_STAGES
 from ssl_sleep.data.night import Night
-from ssl_sleep.epochs import N_STAGES
 from ssl_sleep.evaluation.methods.base import labelled_rows, sqrt_class_weights
 
 CURVATURE = 0.05  # a typical p(1 - p); it affects only how fast the search converges

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import torch
 
+from ssl_sleep.core.epochs import N_STAGES
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.sampling import windows_of
 from ssl_sleep.data.splits import count_labels
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.epochs import N_STAGES
 from ssl_sleep.evaluation.embedding import scaled_input
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import LabelFacts, Optim

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ssl_sleep.errors import notice
+from ssl_sleep.core.errors import notice
+from ssl_sleep.core.files import write_text
 from ssl_sleep.evaluation.findings import REGIMES, featured, headline, missing_stages, percent
 from ssl_sleep.evaluation.metrics import calibration_error
 from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
 from ssl_sleep.evaluation.published import PUBLISHED
 from ssl_sleep.evaluation.results import Results, write_table
 from ssl_sleep.evaluation.tables import controls_of
-from ssl_sleep.files import write_text
 from ssl_sleep.training.log import read_log
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ssl_sleep.epochs import N_STAGES, STAGES
+from ssl_sleep.core.epochs import N_STAGES, STAGES
 from ssl_sleep.evaluation.findings import REGIMES
 from ssl_sleep.evaluation.metrics import STAGE_SCORES
 from ssl_sleep.training.log import Row

@@ -1,0 +1,45 @@
+"""Where released classes live now, so that what users saved with ``torch.save`` or pickle still loads.
+
+A pickle names each class by its module. Add a line here when a module with such classes moves.
+"""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+PACKAGE = "ssl_sleep."
+
+MOVED = {
+    "encoders.attention": "nn.attention",
+    "encoders.cpu_kernels": "nn.cpu_kernels",
+    "encoders.layers": "nn.layers",
+    "encoders.transformer": "nn.transformer",
+    "errors": "core.errors",
+    "stagers.context": "probes.context.network",
+    "transformer": "interop.transformer",
+}
+
+
+class _OldNames(MetaPathFinder, Loader):
+    """Makes a stand-in for each moved module, and for the packages that held them."""
+
+    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if not fullname.startswith(PACKAGE):
+            return None
+        name = fullname.removeprefix(PACKAGE)
+        held_others = any(old.startswith(f"{name}.") for old in MOVED)
+        if name in MOVED or held_others:
+            return ModuleSpec(fullname, self, is_package=held_others)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        if home := MOVED.get(module.__name__.removeprefix(PACKAGE)):
+            names = vars(import_module(PACKAGE + home))
+            vars(module).update({name: value for name, value in names.items() if not name.startswith("__")})
+
+
+def answer_to_old_names() -> None:
+    sys.meta_path.append(_OldNames())

@@ -1,0 +1,114 @@
+"""Which files of a folder are nights, and whose."""
+
+import os
+import re
+from collections import Counter, defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.data.cohorts import reader_of
+from ssl_sleep.data.cohorts.base import Entry
+from ssl_sleep.data.cohorts.bids import DESCRIPTION
+from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.data.reading.manifest import Listing, manifest_of, read_listings
+from ssl_sleep.data.signals import EDF_SUFFIXES, READERS
+from ssl_sleep.data.signals.edf import holds_only_annotations
+from ssl_sleep.data.signals.extracts import array_names
+
+STORE_FILE = "store.json"
+
+
+def list_files(folder: Path) -> list[Path]:
+    """Every file below ``folder``, through links, except hidden ones and those of stores."""
+    files, visited = [], set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        real = os.path.realpath(parent)
+        if real in visited or STORE_FILE in names:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        if DESCRIPTION in names:  # these folders of a BIDS data set hold its nights again
+            folders[:] = [name for name in folders if name not in ("derivatives", "sourcedata")]
+        files += [Path(parent, name) for name in names if not name.startswith((".", "~$"))]
+    return sorted(files)
+
+
+def is_recording(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if suffix in EDF_SUFFIXES:
+        # A damaged scoring must be reported with its night, not taken for a night of its own.
+        is_scoring = path.stem.lower().endswith(("hypnogram", "sleepscoring", " base", " annotations"))
+        return not is_scoring and not holds_only_annotations(path)
+    if suffix == ".npz":
+        return not (names := array_names(path)) or bool(names & {"x", "Fold_data"})
+    if suffix == ".eeg":  # Nihon Kohden's, unless it holds BrainVision's samples
+        return not path.with_suffix(".vhdr").exists()
+    return suffix in READERS and (suffix != ".mat" or bool(re.fullmatch(r"subject\d+", path.stem)))
+
+
+def find_nights(source: Path, options: ReadOptions) -> list[Entry]:
+    """The nights of a folder, or the one night of a file, under names that differ."""
+    if not source.exists() and not source.is_symlink():
+        raise InputError(f"{source} does not exist. Check the path.")
+    if (source / STORE_FILE).exists():
+        raise InputError(f"{source} is already a store. Give the folder of recordings.")
+    if source.is_dir():
+        files = list_files(source)
+        return nights_among(source, files, [path for path in files if is_recording(path)], options)
+    files = sorted({source, *(path for path in source.parent.glob("[!.]*") if not path.is_dir())})
+    recordings = [
+        path for path in files if path == source or (is_recording(path) and path.stem != source.stem)
+    ]
+    entries = [
+        entry for entry in nights_among(source.parent, files, recordings, options) if entry.path == source
+    ]
+    return entries or nights_among(source.parent, files, [source], options, use_manifest=False)
+
+
+def nights_among(
+    folder: Path, files: list[Path], recordings: list[Path], options: ReadOptions, use_manifest: bool = True
+) -> list[Entry]:
+    manifest = manifest_of(folder, options.manifest) if use_manifest else None
+    listings = read_listings(manifest, folder, recordings) if manifest else {}
+    others = sorted(set(files) - set(recordings))
+    claimed = defaultdict(list)
+    for path in listings or recordings:
+        claimed[reader_of(path, options.cohort)].append(path)
+    options = replace(options, manifest=manifest)
+    entries = [entry for cohort, paths in claimed.items() for entry in cohort.entries(paths, others, options)]
+    if not entries:
+        raise InputError(_nothing_found(folder, files))
+    return _named_apart([_as_listed(e, listings[e.path]) for e in entries] if listings else entries, folder)
+
+
+def _as_listed(entry: Entry, listing: Listing) -> Entry:
+    if listing.hypnograms:
+        entry = replace(entry, hypnograms=listing.hypnograms, problem="")
+    subject, site = listing.subject or entry.subject, listing.site or entry.site
+    return replace(entry, subject=subject, site=site, eeg=listing.eeg, eog=listing.eog)
+
+
+def _named_apart(entries: list[Entry], folder: Path) -> list[Entry]:
+    """Where stems repeat, the folders and then the suffix join the name."""
+    for with_suffix in (False, True):
+        counts = Counter(entry.name.casefold() for entry in entries)
+        for index, entry in enumerate(entries):
+            if counts[entry.name.casefold()] > 1:
+                path = Path(os.path.relpath(entry.path, folder))
+                parts = [*path.parent.parts, path.name if with_suffix else path.stem]
+                entries[index] = replace(entry, name="-".join(part for part in parts if part != ".."))
+    return entries
+
+
+def _nothing_found(source: Path, files: list[Path]) -> str:
+    if archives := [path for path in files if path.suffix.lower() in (".zip", ".rar", ".7z", ".gz", ".tar")]:
+        return f"{source} holds no recordings, only archives such as {archives[0].name}. Unpack them first."
+    if arrays := [path for path in files if path.suffix == ".npz"]:
+        return (
+            f"{arrays[0]} is not read: embeddings need the keys `embeddings` and `stages`, and must lie in "
+            f"{source} itself; signals need `x`, `y` and `fs`."
+        )
+    held = f"only files such as {files[0].name}" if files else "nor any other file"
+    return f"{source} holds no recordings, {held}. Give a folder with EDF, BDF or other signal files."

@@ -1,0 +1,154 @@
+"""Layers on (batch, channels, times) that keep channels innermost in memory.
+
+Fast convolution kernels, above all in bf16, exist only for channels-last images. So these layers view a
+signal as an image of height one. Their parameters and results are those of torch's 1-D layers.
+Their outputs are views, which an in-place activation would make autograd copy.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from ssl_sleep.nn.cpu_kernels import dropout, eager_on_cpu
+
+Padding = int | None
+"""Samples on each side, or None for as many as give ⌈times / stride⌉ steps, the odd one on the right."""
+
+
+class Conv(nn.Conv1d):
+    def __init__(
+        self,
+        in_channels: int,
+        out_channels: int,
+        width: int,
+        stride: int = 1,
+        padding: Padding = None,
+        dilation: int = 1,
+        bias: bool = True,
+    ) -> None:
+        super().__init__(in_channels, out_channels, width, stride, padding or 0, dilation, bias=bias)
+        self.margin = padding
+
+    def kernel(self) -> Tensor:
+        return self.weight
+
+    def forward(self, x: Tensor) -> Tensor:
+        (width,), (stride,), (dilation,) = self.kernel_size, self.stride, self.dilation
+        left, right = margins(x.shape[-1], dilation * (width - 1) + 1, stride, self.margin)
+        narrow = self.in_channels == dilation == 1 and width <= 10 * stride
+        if narrow and eager_on_cpu(x) and not x.requires_grad:
+            # On one channel, a product with the windows is up to three times quicker than any convolution.
+            windows = F.pad(x.squeeze(1), (left, right)).unfold(1, width, stride).contiguous()
+            return F.linear(windows, self.kernel().squeeze(1), self.bias).transpose(1, 2)
+        image = as_image(x)
+        if right > left:
+            image = F.pad(image, (0, right - left))
+        weight = as_image(self.kernel())
+        return F.conv2d(image, weight, self.bias, (1, stride), (0, left), (1, dilation)).squeeze(2)
+
+
+class ConvTranspose(nn.ConvTranspose1d):
+    def forward(self, x: Tensor) -> Tensor:  # type: ignore[override]
+        stride, padding = (1, self.stride[0]), (0, int(self.padding[0]))
+        return F.conv_transpose2d(as_image(x), as_image(self.weight), self.bias, stride, padding).squeeze(2)
+
+
+class BatchNorm(nn.BatchNorm1d):
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(as_image(x)).squeeze(2)
+
+    def _check_input_dim(self, x: Tensor) -> None:
+        """`as_image` has fixed the number of dimensions."""
+
+
+class MaxPool(nn.Module):
+    def __init__(self, width: int, stride: int | None = None, padding: Padding = None) -> None:
+        super().__init__()
+        self.width, self.stride, self.margin = width, stride or width, padding
+
+    def forward(self, x: Tensor) -> Tensor:
+        # A signal shorter than the window still gives one step.
+        margin = self.margin if x.shape[-1] + 2 * (self.margin or 0) >= self.width else None
+        left, right = margins(x.shape[-1], self.width, self.stride, margin)
+        image = as_image(x)
+        if margin is None and right:
+            image, left = F.pad(image, (left, right)), 0
+        return F.max_pool2d(image, (1, self.width), (1, self.stride), (0, left)).squeeze(2)
+
+
+class Dropout(nn.Dropout):
+    def forward(self, x: Tensor) -> Tensor:
+        return dropout(x, self.p) if self.training else x
+
+
+class SqueezeExcite(nn.Module):
+    """Scales each channel by a gate computed from the time averages of all."""
+
+    def __init__(self, channels: int, hidden: int, bias: bool = True) -> None:
+        super().__init__()
+        self.gate = nn.Sequential(
+            nn.Linear(channels, hidden, bias), nn.ReLU(), nn.Linear(hidden, channels, bias), nn.Sigmoid()
+        )
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.scale(x, time_average(x))
+
+    def scale(self, x: Tensor, averages: Tensor) -> Tensor:
+        return (x.transpose(1, 2) * self.gate(averages).unsqueeze(1)).transpose(1, 2)
+
+
+def conv_bn_relu(
+    in_channels: int, out_channels: int, width: int, stride: int = 1, padding: Padding = None
+) -> nn.Sequential:
+    conv = Conv(in_channels, out_channels, width, stride, padding, bias=False)
+    return nn.Sequential(conv, BatchNorm(out_channels), nn.ReLU())
+
+
+def as_image(x: Tensor) -> Tensor:
+    """(batch, channels, times) as a channels-last (batch, channels, 1, times); free if it is one already."""
+    if torch.compiler.is_exporting():  # a runtime chooses its own layout, and would carry out the transposes
+        return x.unsqueeze(2)
+    return x.transpose(1, 2).contiguous().unsqueeze(1).permute(0, 3, 1, 2)
+
+
+def margins(length: int, width: int, stride: int, padding: Padding) -> tuple[int, int]:
+    if padding is not None:
+        return padding, padding
+    total = max((length - 1) // stride * stride + width - length, 0)
+    return total // 2, total - total // 2
+
+
+def time_average(x: Tensor) -> Tensor:
+    """(batch, channels). Unlike ``mean(-1)``, it is quick in bf16 and keeps channels innermost."""
+    return x.transpose(1, 2).sum(dim=1) / x.shape[-1]
+
+
+def resize(x: Tensor, steps: int) -> Tensor:
+    """Adaptive average pooling along time, as a product, which every device and exporter supports."""
+    length = x.shape[-1]
+    if length == steps:
+        return x
+    if steps == 1:
+        return time_average(x).unsqueeze(-1)
+    step, time = torch.arange(steps, device=x.device).unsqueeze(1), torch.arange(length, device=x.device)
+    covers = ((time + 1) * steps > step * length) & (time * steps < (step + 1) * length)
+    shares = covers / covers.sum(dim=1, keepdim=True)
+    return (shares.to(x.dtype) @ x.transpose(1, 2)).transpose(1, 2)
+
+
+def flatten(x: Tensor, steps: int) -> Tensor:
+    """A map of any length to (batch, ``steps`` × channels), step by step."""
+    return resize(x, steps).transpose(1, 2).flatten(1)
+
+
+def join_channels(maps: list[Tensor]) -> Tensor:
+    return torch.cat([x.transpose(1, 2) for x in maps], dim=2).transpose(1, 2)
+
+
+def initialize_normal(module: nn.Module, norm_scale: float) -> None:
+    """DCGAN's start: weights from N(0, 0.02²), batch-norm scales from N(``norm_scale``, 0.02²), no biases."""
+    for layer in module.modules():
+        if isinstance(layer, nn.Conv1d | nn.Linear | nn.BatchNorm1d):
+            nn.init.normal_(layer.weight, norm_scale if isinstance(layer, nn.BatchNorm1d) else 0.0, 0.02)
+            if layer.bias is not None:
+                nn.init.zeros_(layer.bias)

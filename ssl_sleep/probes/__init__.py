@@ -1,0 +1,1 @@
+"""Embeddings and some labels to a classifier."""

@@ -1,0 +1,1 @@
+"""The night-level model."""

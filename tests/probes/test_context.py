@@ -1,0 +1,243 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from benchmarks import context_study
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.tensor_files import read_tensors, write_tensors
+from ssl_sleep.data.night import Night
+from ssl_sleep.data.splits import draw_labels, hide_labels, keep_labels
+from ssl_sleep.evaluation.methods import context
+from ssl_sleep.evaluation.methods.context import SCRATCH, ContextMethod, ContextSettings, ContextStager
+from ssl_sleep.evaluation.methods.context_crops import Crops
+from ssl_sleep.evaluation.methods.context_inputs import TIME_CONSTANTS, surroundings
+from ssl_sleep.evaluation.methods.linear import fit_linear
+from ssl_sleep.objectives.base import Batch
+from ssl_sleep.probes.context.losses import MaskedFilling, NoisyStaging
+from ssl_sleep.probes.context.network import ContextNetwork
+from ssl_sleep.training.devices import seeded
+from ssl_sleep.training.loop import fit_locally
+
+QUICK = ContextSettings(width=16, pretrain_steps=20, steps=25)
+TINY = ContextSettings(width=4, pretrain_steps=2, steps=2)
+
+
+def make_night(person, length=400, dim=8, noise=1.5, stages=None):
+    """Stages in runs of 20, seen through noise and each person's offset."""
+    rng = np.random.default_rng(person)
+    if stages is None:
+        stages = np.repeat(np.concatenate([rng.permutation(5) for _ in range(length)]), 20)[:length]
+    centres = np.random.default_rng(1000).normal(size=(5, dim))
+    values = centres[stages] + noise * rng.normal(size=(len(stages), dim)) + 0.5 * rng.normal(size=dim)
+    usable = np.ones(len(stages), bool)
+    return Night(
+        f"n{person}", f"p{person}", "test", values.astype(np.float32), stages.astype(np.int8), usable
+    )
+
+
+def fit(nights, settings=TINY, seed=0, start=None):
+    return ContextMethod(hide_labels(nights), settings).fit(nights, seed, start)
+
+
+def accuracy(stager, nights):
+    return np.mean(np.concatenate([stager.predict(night).argmax(1) == night.stages for night in nights]))
+
+
+@pytest.fixture(scope="module")
+def labelled():
+    nights = [make_night(person) for person in range(8)]
+    return keep_labels(nights, draw_labels(nights, 0.1, 0))
+
+
+@pytest.fixture(scope="module")
+def strangers():
+    return [make_night(person) for person in range(20, 26)]
+
+
+@pytest.fixture(scope="module")
+def stager(labelled):
+    return fit(labelled, QUICK)
+
+
+def test_context_beats_single_epochs_on_other_people(stager, labelled, strangers):
+    assert accuracy(stager, strangers) > accuracy(fit_linear(labelled), strangers) + 0.12
+
+
+def test_each_network_learns_from_scattered_labels(stager, strangers):
+    night = strangers[0]
+    for network in stager.networks:
+        guesses = network(torch.from_numpy(stager.views(night))[None])[0].argmax(1).numpy()
+        assert np.mean(guesses == night.stages) > 0.6
+
+
+def test_calibration_brings_confidence_closer_to_accuracy(stager, strangers):
+    def gap(model):
+        confidence = np.mean([model.predict(night).max(1) for night in strangers])
+        return abs(confidence - accuracy(model, strangers))
+
+    assert gap(stager) < min(0.08, gap(replace(stager, temperature=1.0)))
+
+
+def test_neither_pretraining_nor_prediction_reads_stages(labelled, strangers):
+    whole = [make_night(person) for person in range(8)]
+    peeking = ContextMethod(whole, TINY).fit(labelled, 0)
+    blind = fit(labelled).predict(hide_labels(strangers)[0])
+    np.testing.assert_array_equal(peeking.predict(strangers[0]), blind)
+
+
+def test_a_fit_depends_on_its_seed_and_not_on_earlier_fits(labelled, strangers):
+    method = ContextMethod(hide_labels(labelled), TINY)
+    first, other, again = (method.fit(labelled, seed).predict(strangers[0]) for seed in (0, 1, 0))
+    np.testing.assert_array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+def test_pretraining_runs_once_and_scratch_takes_as_many_supervised_steps(labelled, monkeypatch):
+    runs = []
+    monkeypatch.setattr(
+        context,
+        "fit_locally",
+        lambda objective, batches, steps, *_: runs.append((type(objective), steps, batches(0))),
+    )
+    method = ContextMethod(hide_labels(labelled))
+    for fitter in (method, method, ContextMethod(hide_labels(labelled), SCRATCH)):
+        fitter.fit(labelled, 0)
+    kinds, steps, batches = zip(*runs, strict=True)
+    assert kinds == (MaskedFilling, *[NoisyStaging] * 6)
+    assert steps[1:3] == steps[5:7]
+    with_target = [float(batch.y.any(dim=-1).float().mean()) for batch in batches]
+    assert with_target[2] > 0.8
+    assert with_target[6] < 0.2
+
+
+def test_state_survives_a_file(stager, strangers, tmp_path):
+    config, tensors = stager.state()
+    write_tensors(tmp_path / "stager.safetensors", tensors)
+    loaded = ContextStager.from_state(
+        json.loads(json.dumps(config)), read_tensors(tmp_path / "stager.safetensors")[0]
+    )
+    np.testing.assert_allclose(loaded.predict(strangers[0]), stager.predict(strangers[0]), atol=1e-5)
+
+
+def test_going_on_keeps_what_was_learned_and_leaves_the_start_alone(stager, strangers):
+    before = stager.predict(strangers[1])
+    few = [strangers[0].with_labels(np.arange(400) < 3)]
+    assert accuracy(fit(few, start=stager), strangers) > 0.7 > accuracy(fit(few), strangers)
+    np.testing.assert_array_equal(stager.predict(strangers[1]), before)
+
+
+def test_unusable_epochs_change_nothing(labelled, strangers):
+    def spoiled(night, value):
+        usable = np.arange(len(night)) % 90 < 30
+        return replace(night, values=np.where(usable[:, None], night.embeddings, value), usable=usable)
+
+    dead = replace(labelled[0], usable=np.zeros(400, bool))
+    zeros, junk = (
+        fit([dead, *(spoiled(night, value) for night in labelled)]).predict(spoiled(strangers[0], value))
+        for value in (0.0, 1e6)
+    )
+    np.testing.assert_array_equal(zeros, junk)
+    np.testing.assert_allclose(zeros[30:90], 0.2)
+
+
+@pytest.mark.parametrize("length", [1, 2, 7])
+def test_very_short_nights_are_learned_from_and_staged(stager, length):
+    night = make_night(30, length)
+    for model in (stager, fit([night])):
+        np.testing.assert_allclose(model.predict(night).sum(axis=1), np.ones(length), atol=1e-5)
+
+
+def test_a_stage_without_labels_is_never_predicted(labelled, strangers):
+    probabilities = fit([night.with_labels(night.stages != 3) for night in labelled]).predict(strangers[0])
+    assert not probabilities[:, 3].any()
+    assert set(probabilities.argmax(axis=1)) == {0, 1, 2, 4}
+
+
+def test_wide_embeddings_with_constant_dimensions():
+    nights = [make_night(person, dim=300, noise=4) for person in range(5)]
+    for night in nights:
+        night.embeddings[:, :20] = [0, 7.3] * 10
+    assert accuracy(fit(nights[:4]), nights[4:]) > 0.8
+
+
+def test_a_night_that_is_mostly_wake_is_staged_as_when_trimmed(stager, strangers):
+    days = [make_night(40 + index, stages=np.pad(night.stages, 400)) for index, night in enumerate(strangers)]
+    trimmed = [
+        replace(n, values=n.embeddings[400:800], stages=n.stages[400:800], usable=n.usable[:400])
+        for n in days
+    ]
+
+    def within(model):
+        return np.mean([model.predict(day)[400:800].argmax(1) == day.stages[400:800] for day in days])
+
+    assert within(stager) > accuracy(stager, trimmed) - 0.03
+    assert within(stager) > within(replace(stager, rescalings=0)) + 0.03
+
+
+def test_a_night_far_from_the_cohort_is_read_by_its_own_scale(stager, strangers):
+    moved = [replace(night, values=3 * night.embeddings + 10) for night in strangers]
+    assert accuracy(stager, moved) > accuracy(stager, strangers) - 0.05
+
+
+def test_bad_input_is_refused(stager, labelled):
+    with pytest.raises(InputError, match="Score some epochs"):
+        fit(hide_labels(labelled))
+    with pytest.raises(InputError, match="n1 has embeddings of 9 dimensions"):
+        stager.predict(make_night(1, dim=9))
+
+
+def test_surroundings_are_fading_averages_of_the_other_epochs():
+    views = np.zeros((9, 2), np.float32)
+    views[4, 0] = 1
+    past, future = surroundings(views)[:, [3, 5]].T
+    decay = np.exp(-1 / TIME_CONSTANTS[0])
+    np.testing.assert_allclose(past, [0] * 5 + [(1 - decay) * decay**k for k in range(4)], atol=1e-6)
+    np.testing.assert_allclose(future, past[::-1])
+
+
+def test_crops_stay_in_one_night_and_seldom_start_with_it():
+    crops = Crops(np.stack([np.full(70, night), np.arange(70)], axis=1) for night in range(3))
+    stages = np.where(np.arange(210) % 70 == 30, 2, -1)
+    batch = crops.labelled(stages, seed=0)(0)
+    night, epoch = batch.x.unbind(-1)
+    assert (night == night[:, :1]).all()
+    assert torch.equal(batch.y[..., 2] > 0, epoch == 30)
+    assert len((epoch == 30).nonzero()[:, 1].unique()) > 8
+
+
+def test_filling_learns_from_neighbours_and_cannot_see_the_masked_epoch():
+    def loss_after_training(x):
+        with seeded(0):
+            objective = MaskedFilling(ContextNetwork(2, 8), 2)
+            fit_locally(objective, lambda step: Batch(x[step], x[step]), len(x) - 1, 0)
+            return objective(Batch(x[-1], x[-1]), "main")["filling"].item()
+
+    noise = torch.randn(61, 32, 12, 2, generator=torch.Generator().manual_seed(0))
+    assert loss_after_training(noise[:, :, :1].expand_as(noise)) < 0.7
+    assert loss_after_training(noise) > 0.85
+
+
+def test_the_study_compares_each_trial_with_its_baseline(monkeypatch):
+    monkeypatch.setattr(context, "_steps", lambda *_: 1)
+    nights = [make_night(person, 200) for person in range(4)]
+    table = context_study.study_context(nights, 0.2, seeds=1, folds=2).set_index("trial")
+    assert table.loc["+ surroundings", "gain"] > 5
+    suggested, whole = table.loc["labels suggested at once"], table.loc[context_study.WHOLE]
+    assert suggested["gain"] == pytest.approx(suggested["macro_f1"] - whole["macro_f1"], abs=0.16)
+
+
+def test_one_persons_stage_shares_are_not_expected_of_strangers():
+    own = make_night(0, stages=np.repeat([0, 1, 2, 3, 2, 4], [100, 80, 100, 60, 54, 6]))
+    stager = fit([own])
+    stranger = make_night(1)
+    as_if_known = replace(stranger, person=own.person)
+    rem_found = [
+        (stager.predict(night).argmax(1) == 4)[night.stages == 4].mean() for night in (as_if_known, stranger)
+    ]
+    assert rem_found[1] > rem_found[0] + 0.1
+    assert np.array_equal(
+        ContextStager.from_state(*stager.state()).predict(stranger), stager.predict(stranger)
+    )
