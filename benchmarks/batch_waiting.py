@@ -6,7 +6,7 @@ from unittest.mock import patch
 from ssl_sleep import create_encoder, list_encoders, open_data
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import Batch
-from ssl_sleep.training.batches import NightBatches, ScaledNights
+from ssl_sleep.training.batches import NightBatches, epoch_reader, prefetched, sampler_for
 from ssl_sleep.training.loop import train
 from ssl_sleep.training.trainer import Trainer
 
@@ -20,7 +20,7 @@ def batch_waiting() -> tuple[str, float, float]:
     nights = open_data("simulated")
     encoder.provenance.channels = list(nights[0].channels)
     objective = create_objective("simclr", encoder, preset="small")
-    batches = NightBatches(nights, ScaledNights(nights, encoder), objective.batch, seed=0)
+    batches = NightBatches(sampler_for(nights, objective.batch, seed=0), epoch_reader(nights, encoder))
     trainer, spans = Trainer(objective, STEPS), []
     step = trainer.step
 
@@ -30,8 +30,8 @@ def batch_waiting() -> tuple[str, float, float]:
         spans.append((began, time.perf_counter()))
         return losses
 
-    with patch.object(trainer, "step", timed):
-        train(trainer, batches.for_steps(BATCH_SIZE), prefetch=True)
+    with patch.object(trainer, "step", timed), prefetched(batches.for_steps(BATCH_SIZE)) as ahead:
+        train(trainer, ahead)
     spans = spans[WARM_UP:]
     stepping = sum(end - began for began, end in spans)
     return encoder.name, stepping / len(spans), (spans[-1][1] - spans[0][0] - stepping) / len(spans)

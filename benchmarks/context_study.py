@@ -13,14 +13,15 @@ from ssl_sleep.core.epochs import UNSCORED, WAKE
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.night import Night
-from ssl_sleep.data.splits import count_labels, draw_labels, hide_labels, keep_labels, person_folds
-from ssl_sleep.evaluation.methods.context import DEFAULTS, SCRATCH, ContextMethod
-from ssl_sleep.evaluation.methods.context_inputs import Reduction, surroundings
-from ssl_sleep.evaluation.methods.context_probe import fit_probe, labelled_surroundings, probe_rows
-from ssl_sleep.evaluation.methods.linear import fit_linear
-from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
-from ssl_sleep.evaluation.suggest import suggest_epochs
+from ssl_sleep.data.splits import count_labels, draw_labels, keep_labels, person_folds
 from ssl_sleep.evaluation.tables import pool
+from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
+from ssl_sleep.probes.context.inputs import Reduction
+from ssl_sleep.probes.context.linear_part import LabelledSurroundings, surroundings
+from ssl_sleep.probes.context.probe import ContextProbe, ContextSettings
+from ssl_sleep.probes.linear import fit_linear
+from ssl_sleep.probes.parts.labels import labelled_rows
+from ssl_sleep.scoring.suggest import suggest_epochs
 
 WHOLE = "+ self-training (the whole model)"
 ROUNDS = 3
@@ -44,7 +45,7 @@ def study_context(nights: Sequence[Night], ratio: float, seeds: int = 3, folds: 
     tallies, baselines = [], {}
     with progress_bar("Studying", folds * seeds) as show:
         for fold, (train, test) in enumerate(person_folds(nights, folds)):
-            method = ContextMethod(hide_labels(train))
+            method = ContextProbe(train)
             for seed in range(seeds):
                 for name, labelled, predict, baseline in _trials(method, train, ratio, seed):
                     key = Key(Group(name, "context", "subject", "target", ratio), seed, fold)
@@ -64,14 +65,14 @@ def study_context(nights: Sequence[Night], ratio: float, seeds: int = 3, folds: 
     return pd.DataFrame(rows).round(1)
 
 
-def _trials(method: ContextMethod, train: Sequence[Night], ratio: float, seed: int) -> Iterator[Trial]:
+def _trials(method: ContextProbe, train: Sequence[Night], ratio: float, seed: int) -> Iterator[Trial]:
     labelled = keep_labels(train, draw_labels(train, ratio, seed))
     whole = method.fit(labelled, seed)
     yield from _linear_trials(whole.reduction, labelled)
     yield Trial("+ less weight on wake", labelled, replace(whole, networks=()).predict)
     for name, settings in (
-        ("+ two networks (scratch)", SCRATCH),
-        ("+ pretraining", replace(DEFAULTS, self_training=False)),
+        ("+ two networks (scratch)", ContextSettings(pretrain_steps=0, self_training=False)),
+        ("+ pretraining", ContextSettings(self_training=False)),
     ):
         variant = copy.copy(method)  # which keeps the pretrained network
         variant.settings = settings
@@ -95,13 +96,13 @@ def _linear_trials(reduction: Reduction, labelled: Sequence[Night]) -> Iterator[
             views[night.usable] = reduction.plain_views(night)
         return replace(night, values=views)
 
-    yield Trial("linear probe of single epochs", labelled, fit_linear(labelled).predict)
+    yield Trial("linear probe of single epochs", labelled, fit_linear(*labelled_rows(labelled)).predict)
     nights = list(map(scaled, labelled))
-    single = fit_linear(nights)
+    single = fit_linear(*labelled_rows(nights))
     yield Trial("+ scaling by night", labelled, lambda night: single.predict(scaled(night)))
     stages = [np.where(night.usable, night.stages, UNSCORED) for night in nights]
-    probe = fit_probe(labelled_surroundings([night.embeddings for night in nights], stages))
-    yield Trial("+ surroundings", labelled, lambda n: probe_rows(probe, surroundings(scaled(n).embeddings)))
+    probe = LabelledSurroundings.of([night.embeddings for night in nights], stages).fit()
+    yield Trial("+ surroundings", labelled, lambda n: probe.probabilities(surroundings(scaled(n).embeddings)))
 
 
 def _amid_wake(predict: Callable[[Night], np.ndarray]) -> Callable[[Night], np.ndarray]:

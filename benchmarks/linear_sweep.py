@@ -10,11 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from ssl_sleep import Night, open_data
 from ssl_sleep.data.splits import draw_labels, hold_out, keep_labels
-from ssl_sleep.evaluation.embedding import embedded
-from ssl_sleep.evaluation.features import band_power
-from ssl_sleep.evaluation.methods.base import labelled_rows, sqrt_class_weights
-from ssl_sleep.evaluation.methods.linear import fit_linear
 from ssl_sleep.evaluation.metrics import confusion_matrix, scores
+from ssl_sleep.probes.linear import fit_linear
+from ssl_sleep.probes.parts.features import band_power
+from ssl_sleep.probes.parts.labels import labelled_rows, sqrt_class_weights
 
 RATIOS = np.arange(1, 10) / 10
 SEEDS = range(5)
@@ -22,14 +21,16 @@ SEEDS = range(5)
 
 def linear_sweep(variant: str, features: Path | None) -> Callable[[], list[float]]:
     """The work returns each fit's macro-F1. Both sides share the draws and the scoring."""
-    nights = open_data(features) if features else [embedded(n, band_power(n.signals)) for n in open_data()]
+    if features:
+        nights = open_data(features)
+    else:
+        nights = [night.with_embeddings(band_power(night.signals)) for night in open_data()]
     train, test = hold_out(nights, 0.2)
     x, truth = labelled_rows(test)
-    tested = Night("test", "", "", x, truth, np.ones(len(x), bool))
     draws = [keep_labels(train, draw_labels(train, ratio, seed)) for seed in SEEDS for ratio in RATIOS]
 
     def ours(labelled: Sequence[Night]) -> np.ndarray:
-        return fit_linear(labelled).predict(tested).argmax(axis=1)
+        return fit_linear(*labelled_rows(labelled)).probabilities(x).argmax(axis=1)
 
     @threadpool_limits.wrap(1, "blas")  # as ours does
     def reference(labelled: Sequence[Night]) -> np.ndarray:

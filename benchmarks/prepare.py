@@ -13,8 +13,8 @@ import numpy as np
 from braindecode.datasets import BaseConcatDataset, SleepPhysionet
 from braindecode.preprocessing import Preprocessor, create_windows_from_events, preprocess
 
-from ssl_sleep.data.open import open_data
 from ssl_sleep.data.prepare import prepare
+from ssl_sleep.data.source import open_data
 
 CHANNELS = ["Fpz-Cz", "EOG horizontal"]  # as braindecode names them
 STAGE_OF = {f"Sleep stage {mark}": stage for mark, stage in zip("W1234R", (0, 1, 2, 3, 3, 4), strict=True)}

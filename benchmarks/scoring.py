@@ -44,8 +44,8 @@ def _ours(folder: Path) -> Callable[[Path], object]:
     from ssl_sleep.data.options import ReadOptions
     from ssl_sleep.data.reading.finding import find_nights
     from ssl_sleep.data.reading.recording import read_night
-    from ssl_sleep.pipelines.fitting import fit_stager
-    from ssl_sleep.pipelines.score import score_recording
+    from ssl_sleep.scoring.score import score_recording
+    from ssl_sleep.scoring.stager import fit_stager
 
     simulate(folder, subjects=2, seed=2, hours=2)
     read = ReadOptions(eeg=(EEG,), eog=(EOG,))

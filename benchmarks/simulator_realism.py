@@ -24,7 +24,7 @@ import ssl_sleep
 from ssl_sleep.core.epochs import N_STAGES, SFREQ, STAGES
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.simulator import simulate
-from ssl_sleep.evaluation.features import band_power
+from ssl_sleep.probes.parts.features import band_power
 
 Table = list[tuple[np.ndarray, np.ndarray]]
 """For each night, its (epochs, features) and its stages."""

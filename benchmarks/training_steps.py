@@ -19,7 +19,7 @@ from ssl_sleep.data.night import Channel, Night
 from ssl_sleep.encoders import create_encoder
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import Batch, Objective, Optim
-from ssl_sleep.training.batches import NightBatches, ScaledNights
+from ssl_sleep.training.batches import NightBatches, epoch_reader, sampler_for
 from ssl_sleep.training.loop import train
 from ssl_sleep.training.trainer import Trainer
 
@@ -60,7 +60,7 @@ def attnsleep_pass(variant: Variant) -> Work:
     objective = create_objective("supervised", encoder, optim=Optim(weight_decay=1e-3, amsgrad=True))
     usable, channels = np.ones(len(x), bool), (Channel("Fpz-Cz", "eeg"),)
     nights = [Night("night", "person", "random", x, stages.astype(np.int8), usable, channels)]
-    batches = NightBatches(nights, ScaledNights(nights, encoder), objective.batch, seed=0)
+    batches = NightBatches(sampler_for(nights, objective.batch, seed=0), epoch_reader(nights, encoder))
     trainer = _trainer(objective, len(x) // ATTNSLEEP_BATCH, variant)
 
     def work() -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ssl_sleep import Preset, ReadOptions, Sweep, Training, ablate, launch
+from ssl_sleep import Preset, ReadOptions, Training, ablate, launch
 
 
 def main(
@@ -16,10 +16,10 @@ def main(
     preset: Preset = "small",
     variants: tuple[str, ...] = (),
     folds: int | None = None,
-    method: tuple[str, ...] = ("linear",),
-    split: tuple[str, ...] = ("subject",),
-    ratios: tuple[float, ...] = (0.01, 0.1),
-    seeds: int = 3,
+    method: tuple[str, ...] = (),
+    split: tuple[str, ...] = (),
+    ratios: tuple[float, ...] = (),
+    seeds: int | None = None,
 ) -> pd.DataFrame:
     """
     Args:
@@ -28,13 +28,13 @@ def main(
         data: A store, a folder of recordings, simulated, or a name such as sleep-edf-20.
         preset: The published sizes, or sizes for a CPU.
         variants: Only these variants.
-        folds: Cross-validate each variant, in place of one held-out fifth of the people.
-        method: How pretrained encoders are evaluated.
-        split: subject, epoch or both, for pretrained encoders.
-        ratios: The label ratios for pretrained encoders.
-        seeds: Draws of the labels at each ratio.
+        folds: Cross-validate each variant, in place of one held-out fifth of the people. Under --preset
+            paper, the paper's number brings its published folds.
+        method: How pretrained encoders are evaluated. By default linear; head for SSLAPP as published.
+        split: subject, epoch or both. By default subject; epoch for SSLAPP as published.
+        ratios: The label ratios. By default 0.01 and 0.1; 0.1 and 0.2 for SSLAPP as published.
+        seeds: Draws of the labels at each ratio. By default 3; 5 for SSLAPP as published.
     """
-    plan = Sweep().overridden(method=method, split=split, ratios=ratios, seeds=seeds)
     return ablate(
         study,
         data,
@@ -42,9 +42,9 @@ def main(
         preset=preset,
         variants=variants,
         folds=folds,
-        plan=plan,
         training=training,
         read=read,
+        changes={"method": method, "split": split, "ratios": ratios, "seeds": seeds},
     )
 
 

@@ -7,7 +7,7 @@ from ssl_sleep import EarlyStopping, Optim, Preset, Protocol, Recipe, Stage, lau
 
 PROTOCOLS = {
     "sleep-edf": Protocol(eeg=("Fpz-Cz",), eog=("none",), folds=20, validation=4, published_folds="iitnet"),
-    "mass": Protocol(eeg=("F4",), eog=("none",), folds=31, validation=15),
+    "mass": Protocol(eeg=("F4",), eog=("none",), folds=31, validation=15, batch_size=128),
     "shhs": Protocol(eog=("none",), holdout=0.3, validation=2 / 7),
     "*": Protocol(eog=("none",)),
 }

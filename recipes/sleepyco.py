@@ -12,7 +12,7 @@ PROTOCOLS = {
     ),
     "mass": replace(EEG_ONLY, folds=20, validation=10),
     "physionet-2018": replace(EEG_ONLY, folds=5, validation=50),
-    "shhs": replace(EEG_ONLY, holdout=0.3, validation=100),
+    "shhs": replace(EEG_ONLY, holdout=0.3, validation=100, validation_spacing=10),
     "*": EEG_ONLY,
 }
 # The paper's versions of other systems' backbones.

@@ -14,29 +14,28 @@ answer_to_old_names()
 
 _HOMES = {
     "cli.launch": ("launch",),
-    "data.hypnograms": ("read_hypnogram",),
-    "data.night": ("Night",),
-    "data.open": ("open_data",),
-    "data.options": ("ReadOptions",),
-    "encoders": ("Encoder", "create_encoder", "list_encoders", "register_encoder"),
-    "interop.export": ("export_encoder",),
-    "encoders.hub": ("push_encoder",),
-    "encoders.saving": ("load_encoder", "save_encoder"),
-    "encoders.scaling": ("Scaling",),
     "core.epochs": ("STAGES",),
     "core.errors": ("InputError", "TrainingError"),
+    "data.hypnograms": ("read_hypnogram",),
+    "data.night": ("Night",),
+    "data.options": ("ReadOptions",),
+    "data.source": ("open_data",),
+    "encoders": ("Encoder", "create_encoder", "list_encoders", "register_encoder"),
+    "encoders.saving": ("load_encoder", "push_encoder", "save_encoder"),
+    "encoders.scaling": ("Scaling",),
     "evaluation.plan": ("Sweep",),
     "evaluation.results": ("Results",),
+    "evaluation.sweep": ("sweep", "transfer"),
+    "experiments.ablations": ("ablate",),
+    "experiments.cross_validation": ("cross_validate",),
+    "experiments.recipe": ("Preset", "Protocol", "Recipe", "Stage", "Training"),
+    "experiments.run": ("run_recipe",),
+    "interop.export": ("export_encoder",),
+    "interop.transformer": ("EncoderTransformer",),
     "objectives": ("list_objectives", "register_objective"),
     "objectives.base": ("Batch", "BatchSpec", "Objective", "Optim", "Phase"),
-    "pipelines.ablations": ("ablate",),
-    "pipelines.cross_validation": ("cross_validate",),
-    "pipelines.fitting": ("fit_stager", "load_stager"),
-    "pipelines.recipe": ("Preset", "Protocol", "Recipe", "Stage", "Training"),
-    "pipelines.run": ("run_recipe",),
-    "pipelines.sweeps": ("sweep", "transfer"),
+    "scoring.stager": ("fit_stager", "load_stager"),
     "training.stopping": ("EarlyStopping",),
-    "interop.transformer": ("EncoderTransformer",),
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_MODULES)
@@ -48,18 +47,28 @@ if TYPE_CHECKING:
     from ssl_sleep.core.errors import TrainingError as TrainingError
     from ssl_sleep.data.hypnograms import read_hypnogram as read_hypnogram
     from ssl_sleep.data.night import Night as Night
-    from ssl_sleep.data.open import open_data as open_data
     from ssl_sleep.data.options import ReadOptions as ReadOptions
+    from ssl_sleep.data.source import open_data as open_data
     from ssl_sleep.encoders import Encoder as Encoder
     from ssl_sleep.encoders import create_encoder as create_encoder
     from ssl_sleep.encoders import list_encoders as list_encoders
     from ssl_sleep.encoders import register_encoder as register_encoder
-    from ssl_sleep.encoders.hub import push_encoder as push_encoder
     from ssl_sleep.encoders.saving import load_encoder as load_encoder
+    from ssl_sleep.encoders.saving import push_encoder as push_encoder
     from ssl_sleep.encoders.saving import save_encoder as save_encoder
     from ssl_sleep.encoders.scaling import Scaling as Scaling
     from ssl_sleep.evaluation.plan import Sweep as Sweep
     from ssl_sleep.evaluation.results import Results as Results
+    from ssl_sleep.evaluation.sweep import sweep as sweep
+    from ssl_sleep.evaluation.sweep import transfer as transfer
+    from ssl_sleep.experiments.ablations import ablate as ablate
+    from ssl_sleep.experiments.cross_validation import cross_validate as cross_validate
+    from ssl_sleep.experiments.recipe import Preset as Preset
+    from ssl_sleep.experiments.recipe import Protocol as Protocol
+    from ssl_sleep.experiments.recipe import Recipe as Recipe
+    from ssl_sleep.experiments.recipe import Stage as Stage
+    from ssl_sleep.experiments.recipe import Training as Training
+    from ssl_sleep.experiments.run import run_recipe as run_recipe
     from ssl_sleep.interop.export import export_encoder as export_encoder
     from ssl_sleep.interop.transformer import EncoderTransformer as EncoderTransformer
     from ssl_sleep.objectives import list_objectives as list_objectives
@@ -69,18 +78,8 @@ if TYPE_CHECKING:
     from ssl_sleep.objectives.base import Objective as Objective
     from ssl_sleep.objectives.base import Optim as Optim
     from ssl_sleep.objectives.base import Phase as Phase
-    from ssl_sleep.pipelines.ablations import ablate as ablate
-    from ssl_sleep.pipelines.cross_validation import cross_validate as cross_validate
-    from ssl_sleep.pipelines.fitting import fit_stager as fit_stager
-    from ssl_sleep.pipelines.fitting import load_stager as load_stager
-    from ssl_sleep.pipelines.recipe import Preset as Preset
-    from ssl_sleep.pipelines.recipe import Protocol as Protocol
-    from ssl_sleep.pipelines.recipe import Recipe as Recipe
-    from ssl_sleep.pipelines.recipe import Stage as Stage
-    from ssl_sleep.pipelines.recipe import Training as Training
-    from ssl_sleep.pipelines.run import run_recipe as run_recipe
-    from ssl_sleep.pipelines.sweeps import sweep as sweep
-    from ssl_sleep.pipelines.sweeps import transfer as transfer
+    from ssl_sleep.scoring.stager import fit_stager as fit_stager
+    from ssl_sleep.scoring.stager import load_stager as load_stager
     from ssl_sleep.training.stopping import EarlyStopping as EarlyStopping
 else:
 

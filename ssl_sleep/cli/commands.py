@@ -72,7 +72,7 @@ def embed(encoder: str, out: Path, read: ReadOptions, data: tuple[str, ...] = ("
         out: The folder for the embeddings.
         data: A store, a folder of recordings, simulated, or a name such as sleep-edf-20.
     """
-    from ssl_sleep.pipelines.embed import embed
+    from ssl_sleep.evaluation.embed import embed
     from ssl_sleep.training.devices import leave_process_group
 
     count = embed(encoder, data, out, read)
@@ -86,7 +86,7 @@ def fit(
     out: Path,
     read: ReadOptions,
     data: tuple[str, ...] = ("simulated",),
-    method: Literal["context", "linear", "head", "finetune"] = "context",
+    method: str = "context",
     seed: int = 0,
 ) -> None:
     """Make a stager from an encoder and whatever labels there are.
@@ -95,10 +95,10 @@ def fit(
         encoder: A saved encoder's folder, a bundled name or a Hub id.
         out: The stager's folder.
         data: Nights with some or all epochs scored. Unscored nights help the context method too.
-        method: How the stager is fitted.
+        method: How the stager is fitted, such as linear or finetune; an unknown name lists them all.
         seed: Seeds its training.
     """
-    from ssl_sleep.pipelines.fitting import fit_stager
+    from ssl_sleep.scoring.stager import fit_stager
 
     require_replaceable(out, "stager")
     stager = fit_stager(encoder, data, method=method, seed=seed, read=read)
@@ -116,7 +116,7 @@ def score(source: Positional[Path], model: Path, out: Path, read: ReadOptions, p
         out: NIGHT.csv for a recording; a folder for a folder.
         picture: Draw the hypnogram, spectrogram and confidence.
     """
-    from ssl_sleep.pipelines.score import score
+    from ssl_sleep.scoring.score import score
 
     report = score(source, model, out, read, picture)
     for path in report.written:
@@ -141,7 +141,7 @@ def suggest(
         out: A new CSV file. Without it, the list is printed.
         seed: Seeds the choice.
     """
-    from ssl_sleep.pipelines.suggest import suggest
+    from ssl_sleep.scoring.suggest import suggest
 
     table = suggest(data, budget, encoder, out, read, seed)
     print(f"{len(table)} epoch(s) to score are listed in {out}" if out else table.to_string(index=False))

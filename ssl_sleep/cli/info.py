@@ -6,9 +6,10 @@ from typing import Any
 from ssl_sleep.core.epochs import STAGES
 from ssl_sleep.core.files import damage_reported, kind_of, read_json
 from ssl_sleep.data.night import Night
-from ssl_sleep.data.open import open_data
 from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.data.source import open_data
 from ssl_sleep.data.splits import count_labels, people
+from ssl_sleep.training.log import read_log
 
 BUNDLED = Path(__file__).parents[1] / "encoders" / "bundled"
 
@@ -39,25 +40,24 @@ def _words(value: Any) -> str:
         return ", ".join(f"{name} {_words(part)}" for name, part in value.items())
     if isinstance(value, list):
         return ", ".join(map(_words, value)) or "none"
-    return (
-        ("yes" if value else "no")
-        if isinstance(value, bool)
-        else f"{value:,}"
-        if isinstance(value, int)
-        else str(value)
-    )
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return str(value)
 
 
 def _data(nights: list[Night]) -> dict[str, Any]:
-    counts, n_epochs = count_labels(nights), sum(map(len, nights))
-    if nights[0].channels:
-        held: dict[str, Any] = {
-            "channels": list(dict.fromkeys(c.name for night in nights for c in night.channels))
-        }
+    counts = count_labels(nights)
+    n_epochs = sum(map(len, nights))
+    held: dict[str, Any]
+    if nights[0].kind == "signals":
+        names = [channel.name for night in nights for channel in night.channels]
+        held = {"channels": list(dict.fromkeys(names))}
     else:
         held = {"embedding_dim": nights[0].embeddings.shape[1]}
     return {
-        "kind": "signals" if nights[0].channels else "embeddings",
+        "kind": nights[0].kind,
         "cohorts": sorted({night.cohort for night in nights}),
         "simulated": any(night.simulated for night in nights),
         "n_nights": len(nights),
@@ -95,7 +95,7 @@ def _encoder(source: str) -> dict[str, Any]:
 
 
 def _stager(path: Path) -> dict[str, Any]:
-    from ssl_sleep.pipelines.fitting import load_stager
+    from ssl_sleep.scoring.stager import load_stager
 
     stager = load_stager(path)
     labels = dict(zip(STAGES, stager.labels_per_stage, strict=True))
@@ -103,9 +103,8 @@ def _stager(path: Path) -> dict[str, Any]:
 
 
 def _run(path: Path) -> dict[str, Any]:
-    from ssl_sleep.training.log import read_log
-
-    config, log = read_json(path / "config.json", "run"), read_log(path / "log.jsonl")
+    config = read_json(path / "config.json", "run")
+    log = read_log(path / "log.jsonl")
     with damage_reported(path / "config.json"):
         return {
             "kind": "run",

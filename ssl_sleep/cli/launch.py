@@ -1,9 +1,11 @@
 """A script's function as a command line."""
 
 import argparse
+import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from functools import wraps
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -11,37 +13,96 @@ import pandas as pd
 
 from ssl_sleep.cli.flags import parse
 from ssl_sleep.cli.messages import is_main_process, plain_messages
-from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.evaluation.findings import headline, terminal_table
 from ssl_sleep.evaluation.plan import Method, SplitKind
 from ssl_sleep.evaluation.results import Results
-from ssl_sleep.pipelines.recipe import Recipe, Training
-from ssl_sleep.pipelines.run import run_recipe
-from ssl_sleep.pipelines.scripts import load_recipe
+from ssl_sleep.experiments.recipe import Recipe, Training
+from ssl_sleep.experiments.run import run_recipe
+from ssl_sleep.experiments.scripts import load_recipe
 from ssl_sleep.training.devices import leave_process_group
 
 
 def launch(function: Callable[..., Any]) -> None:
-    """Call ``function`` with its parameters taken from flags, and turn a user's mistake into one line.
+    """Make a script's function its command line, and turn a user's mistake into one line.
 
-    If it returns a `Recipe`, that is then run, with the flags common to all recipes. If it takes a
-    parameter ``recipe``, ``--recipe`` names one, whose flags are accepted too.
+    Args:
+        function: Its parameters become flags, and so do the fields of a dataclass parameter. If it is
+            named ``recipe`` or annotated ``-> Recipe``, the flags common to all recipes are added, and its
+            recipe is run. If it has a parameter ``recipe``, ``--recipe`` names one, whose flags are added.
+
+    Raises:
+        SystemExit: After printing what went wrong, for an `InputError`, a `TrainingError` or a bad flag.
+
+    Example:
+        >>> def recipe(steps: int = 100) -> Recipe:
+        ...     return Recipe("mine", "tinysleepnet", [Stage("simclr", steps)])
+        >>> launch(recipe)
     """
     with plain_messages():
-        arguments = sys.argv[1:]
-        build: Callable[..., Recipe] | None = None
         description = function.__globals__.get("__doc__")
-        hints = get_type_hints(function)
-        if hints.get("return") is Recipe:
-            build = function
-            function = _run
-        elif hints.get("recipe") is Recipe:
-            build, arguments = _named_recipe(arguments)
-        outcome = parse(function, arguments, description, builders={"recipe": build} if build else None)()
+        if _builds_a_recipe(function):
+            outcome = _launch_recipe(function, sys.argv[1:], description)
+        elif _takes_a_recipe(function):
+            outcome = _launch_on_named_recipe(function, sys.argv[1:], description)
+        else:
+            outcome = _launch_plain(function, sys.argv[1:], description)
         if is_main_process():
             _show(outcome)
         leave_process_group()
+
+
+def _builds_a_recipe(function: Callable[..., Any]) -> bool:
+    hints = get_type_hints(function)
+    if "return" not in hints:
+        return function.__name__ == "recipe"
+    return hints["return"] is Recipe
+
+
+def _takes_a_recipe(function: Callable[..., Any]) -> bool:
+    parameter = inspect.signature(function).parameters.get("recipe")
+    if parameter is None:
+        return False
+    is_bare = parameter.annotation is parameter.empty and parameter.default is parameter.empty
+    return is_bare or get_type_hints(function).get("recipe") is Recipe
+
+
+def _launch_recipe(build: Callable[..., Any], arguments: list[str], description: str | None) -> Any:
+    return parse(_run, arguments, description, builders={"recipe": _checked(build)})()
+
+
+def _launch_on_named_recipe(
+    function: Callable[..., Any], arguments: list[str], description: str | None
+) -> Any:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    wants_help = "-h" in arguments or "--help" in arguments
+    parser.add_argument("--recipe", default="sleepyco" if wants_help else None)
+    named, rest = parser.parse_known_args(arguments)
+    if named.recipe is None:
+        raise InputError(
+            "--recipe is required. Give a recipe's name, such as sleepyco, or the path of your own."
+        )
+    return parse(function, rest, description, builders={"recipe": _checked(load_recipe(named.recipe))})()
+
+
+def _launch_plain(function: Callable[..., Any], arguments: list[str], description: str | None) -> Any:
+    outcome = parse(function, arguments, description)()
+    if isinstance(outcome, Recipe):
+        notice(f"Annotate {function.__name__} with -> Recipe to give it --data, --out and the other flags.")
+        return _run(outcome, Training(), ReadOptions())
+    return outcome
+
+
+def _checked(build: Callable[..., Any]) -> Callable[..., Recipe]:
+    @wraps(build)
+    def checked(*arguments: Any, **flags: Any) -> Recipe:
+        recipe = build(*arguments, **flags)
+        if not isinstance(recipe, Recipe):
+            raise InputError(f"{build.__name__} returned {type(recipe).__name__}. It must return a Recipe.")
+        return recipe
+
+    return checked
 
 
 def _run(
@@ -74,17 +135,6 @@ def _run(
     recipe = replace(recipe, sweep=replace(plan, controls=plan.controls and controls))
     folder = out or Path("runs") / recipe.name
     return run_recipe(recipe, data, folder, training=training, read=read, holdout=holdout, evaluate=eval)
-
-
-def _named_recipe(arguments: list[str]) -> tuple[Callable[..., Recipe], list[str]]:
-    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    parser.add_argument("--recipe", default="sleepyco" if {"-h", "--help"} & set(arguments) else None)
-    named, rest = parser.parse_known_args(arguments)
-    if named.recipe is None:
-        raise InputError(
-            "--recipe is required. Give a recipe's name, such as sleepyco, or the path of your own."
-        )
-    return load_recipe(named.recipe), rest
 
 
 def _show(outcome: object) -> None:

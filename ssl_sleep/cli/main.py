@@ -7,7 +7,7 @@ from ssl_sleep.cli.commands import COMMANDS
 from ssl_sleep.cli.flags import parse
 from ssl_sleep.cli.messages import fail, plain_messages
 from ssl_sleep.core.version import __version__
-from ssl_sleep.pipelines.scripts import find_script, scripts
+from ssl_sleep.experiments.scripts import find_script, scripts
 
 HELP = ("-h", "--help")
 

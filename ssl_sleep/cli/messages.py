@@ -21,7 +21,8 @@ def is_main_process() -> bool:
 def plain_messages() -> Iterator[None]:
     handler = logging.StreamHandler()
     handler.addFilter(_Once())
-    level, propagate = logger.level, logger.propagate
+    level = logger.level
+    propagate = logger.propagate
     logger.addHandler(handler)
     logger.setLevel(logging.INFO if is_main_process() else logging.ERROR)
     logger.propagate = False

@@ -6,9 +6,12 @@ import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ssl_sleep.core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSIONS = {
     "store": 1,
@@ -60,6 +63,12 @@ def write_json(path: Path, kind: str, content: Mapping[str, Any]) -> None:
     write_text(path, json.dumps(stamped, indent=1, ensure_ascii=False) + "\n")
 
 
+def write_table(path: Path, table: "pd.DataFrame") -> None:
+    """A CSV file in which no text can be run as a formula."""
+    safe = table.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
+    write_text(path, safe.to_csv(index=False, float_format="%.8g", lineterminator="\n"))
+
+
 def read_json(path: Path, kind: str) -> dict[str, Any]:
     """Read what `write_json` wrote, without the stamp."""
     try:
@@ -86,12 +95,9 @@ def kind_of(path: Path) -> str | None:
 
 
 def require_replaceable(folder: Path, kind: str) -> None:
-    """Refuse a folder that holds anything but nothing, or an earlier saved ``kind``."""
-    if (
-        folder.exists()
-        and kind_of(folder / "config.json") != kind
-        and (folder.is_file() or any(folder.iterdir()))
-    ):
+    """Refuse a folder unless it is new, empty, or an earlier saved ``kind``."""
+    is_taken = folder.is_file() or (folder.is_dir() and any(folder.iterdir()))
+    if is_taken and kind_of(folder / "config.json") != kind:
         raise InputError(f"{folder} already holds something that is not a saved {kind}. Choose another path.")
 
 
@@ -138,7 +144,8 @@ def locked(folder: Path, wait: bool = False) -> Iterator[None]:
 
 def spreadsheet_safe(text: str) -> str:
     """Keep a CSV cell from being run as a formula."""
-    return f"'{text}" if text.lstrip()[:1] in {"=", "+", "-", "@"} or text[:1] in {"\t", "\r"} else text
+    could_run = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if could_run else text
 
 
 def _remove(path: Path) -> None:

@@ -17,10 +17,19 @@ MOVED = {
     "encoders.cpu_kernels": "nn.cpu_kernels",
     "encoders.layers": "nn.layers",
     "encoders.transformer": "nn.transformer",
+    "encoders.frugal_scaling": "encoders.scaling",
     "errors": "core.errors",
+    "evaluation.methods.context_inputs": "probes.context.inputs",
+    "evaluation.methods.context_stager": "probes.context.stager",
+    "evaluation.methods.head": "probes.head",
+    "evaluation.methods.linear": "probes.linear",
+    "evaluation.methods.network": "probes.finetune",
+    "pipelines.fitting": "scoring.stager",
+    "pipelines.recipe": "experiments.recipe",
     "stagers.context": "probes.context.network",
     "transformer": "interop.transformer",
 }
+RENAMED = {"evaluation.methods.linear": {"LinearProbe": "LinearClassifier"}}
 
 
 class _OldNames(MetaPathFinder, Loader):
@@ -36,9 +45,11 @@ class _OldNames(MetaPathFinder, Loader):
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        if home := MOVED.get(module.__name__.removeprefix(PACKAGE)):
-            names = vars(import_module(PACKAGE + home))
-            vars(module).update({name: value for name, value in names.items() if not name.startswith("__")})
+        old = module.__name__.removeprefix(PACKAGE)
+        if old in MOVED:
+            home = vars(import_module(PACKAGE + MOVED[old]))
+            vars(module).update({name: value for name, value in home.items() if not name.startswith("__")})
+            vars(module).update({name: home[now] for name, now in RENAMED.get(old, {}).items()})
 
 
 def answer_to_old_names() -> None:

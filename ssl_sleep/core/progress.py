@@ -26,12 +26,14 @@ def progress_bar(label: str, total: int, done: int = 0) -> Iterator[Callable[...
             task = bar.add_task(label, total=total, completed=done, detail="")
             yield lambda now, detail="": bar.update(task, completed=now, detail=detail)
         return
-    shown, shown_at = done, time.monotonic()
+    shown = done
+    shown_at = time.monotonic()
 
     def update(now: int, detail: str = "") -> None:
         nonlocal shown, shown_at
         if now == total or (now - shown >= total / 10 and time.monotonic() - shown_at > QUIET_SECONDS):
-            shown, shown_at = now, time.monotonic()
+            shown = now
+            shown_at = time.monotonic()
             logger.info(f"{label} {now}/{total} {detail}".rstrip())
 
     yield update

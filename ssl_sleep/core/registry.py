@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from collections.abc import Mapping
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
@@ -38,15 +39,15 @@ class Registry(Generic[T]):
         module, _, attribute = entry.partition(":")
         return getattr(import_module(f"{self.package}.{module}"), attribute)
 
-    def resolve_options(self, name: str, preset: str, options: dict[str, Any], given: int) -> dict[str, Any]:
+    def resolve_options(self, name: str, preset: str, options: Mapping[str, Any]) -> dict[str, Any]:
         """The constructor's defaults, under the preset's options, under ``options``.
 
-        The constructor's first ``given`` parameters are the caller's to pass.
+        The constructor's first parameter, the channel count or the encoder, is the caller's to pass.
         """
         if preset not in ("paper", "small"):
             raise InputError(f"Unknown preset {preset!r}. Known: paper, small.")
         entry = self.get(name)
-        parameters = list(inspect.signature(entry).parameters.values())[given:]
+        parameters = list(inspect.signature(entry).parameters.values())[1:]
         known = [parameter.name for parameter in parameters]
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
         if not takes_any and (unknown := sorted(set(options) - set(known))):
@@ -55,11 +56,13 @@ class Registry(Generic[T]):
                 f"It has: {', '.join(known) or 'none'}."
             )
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        return defaults | (getattr(entry, "small", {}) if preset == "small" else {}) | options
+        if preset == "small":
+            defaults |= getattr(entry, "small", {})
+        return defaults | dict(options)
 
-    def storable_options(self, name: str, preset: str, options: dict[str, Any]) -> dict[str, Any]:
+    def storable_options(self, name: str, preset: str, options: Mapping[str, Any]) -> dict[str, Any]:
         """The resolved options of a network as JSON gives them back, so that a loaded one is built alike."""
-        resolved = self.resolve_options(name, preset, options, given=1)
+        resolved = self.resolve_options(name, preset, options)
         try:
             return json.loads(json.dumps(resolved))
         except TypeError as error:

@@ -7,7 +7,7 @@ from pathlib import Path
 import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save_file
-from torch import Tensor
+from torch import Tensor, nn
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.files import written_aside
@@ -44,6 +44,34 @@ def read_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, str]]:
     if "crc32" in metadata and metadata["crc32"] != checksum(tensors):
         raise InputError(f"{path} is damaged (its checksum differs). Restore it or make it again.")
     return tensors, metadata
+
+
+def section(tensors: Mapping[str, Tensor], name: str) -> dict[str, Tensor]:
+    """The tensors stored under ``name/``, without that prefix."""
+    prefix = f"{name}/"
+    return {key.removeprefix(prefix): value for key, value in tensors.items() if key.startswith(prefix)}
+
+
+def as_section(tensors: Mapping[str, Tensor], name: str) -> dict[str, Tensor]:
+    return {f"{name}/{key}": value for key, value in tensors.items()}
+
+
+def load_strictly(model: nn.Module, weights: Mapping[str, Tensor], origin: Path) -> None:
+    """Load ``weights``, or name the file and the first that do not fit."""
+    expected = model.state_dict()
+    shared = [key for key in expected if key in weights]
+    faults = {
+        "lacks": sorted(expected.keys() - weights.keys()),
+        "has unknown": sorted(weights.keys() - expected.keys()),
+        "has misshapen": [key for key in shared if weights[key].shape != expected[key].shape],
+    }
+    for fault, names in faults.items():
+        if names:
+            listed = ", ".join(names[:3])
+            if len(names) > 3:
+                listed += f" and {len(names) - 3} more"
+            raise InputError(f"{origin} {fault} weights: {listed}. It does not belong with its config.json.")
+    model.load_state_dict(weights)
 
 
 def checksum(tensors: Mapping[str, Tensor]) -> str:

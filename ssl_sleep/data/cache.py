@@ -30,12 +30,14 @@ def cache_subfolder(*parts: str) -> Path:
     return folder
 
 
-def simulated_folder(name: re.Match[str]) -> Path:
+def simulated_folder(name: str) -> Path:
     """The files of ``simulated[-isruc][:PEOPLE[:SEED]]``, written on first use."""
     from ssl_sleep.data.simulator import MARKER, VERSION, simulate
 
-    layout: Any = name["layout"] or "sleep-edf"
-    people, seed = int(name["people"] or DEFAULT_PEOPLE), int(name["seed"] or 0)
+    parts: Any = SIMULATED.fullmatch(name)
+    layout: Any = parts["layout"] or "sleep-edf"
+    people = int(parts["people"] or DEFAULT_PEOPLE)
+    seed = int(parts["seed"] or 0)
     folder = cache_subfolder("simulated", f"v{VERSION}-{layout}-{people}-{seed}")
     with locked(folder, wait=True):
         if not (folder / MARKER).exists():

@@ -59,16 +59,26 @@ class Night:
         return len(self.stages)
 
     @property
+    def key(self) -> tuple[str, str, str]:
+        """Equal for one recording however its labels are hidden, and whether embedded or not."""
+        return self.person, self.name, self.fingerprint
+
+    @property
+    def kind(self) -> Literal["signals", "embeddings"]:
+        """What it holds."""
+        return "signals" if self.channels else "embeddings"
+
+    @property
     def signals(self) -> np.ndarray:
         """(epochs, channels, 3000) float32, in µV at 100 Hz."""
-        if not self.channels:
+        if self.kind != "signals":
             raise InputError(f"{self.name} holds embeddings, and this needs signals. Give recordings.")
         return self._array()
 
     @property
     def embeddings(self) -> np.ndarray:
         """(epochs, dimensions) float32."""
-        if self.channels:
+        if self.kind != "embeddings":
             raise InputError(f"{self.name} holds signals, not embeddings. Give an --encoder.")
         return self._array()
 
@@ -80,6 +90,10 @@ class Night:
     def with_labels(self, keep: np.ndarray) -> "Night":
         """This night with every stage hidden except where ``keep`` is true."""
         return replace(self, stages=np.where(keep, self.stages, UNSCORED).astype(np.int8), second_stages=None)
+
+    def with_embeddings(self, embeddings: np.ndarray | Path) -> "Night":
+        """This night with (epochs, dimensions) ``embeddings`` in place of its signals."""
+        return replace(self, values=embeddings, channels=())
 
     def _array(self) -> np.ndarray:
         if isinstance(self.values, np.ndarray):

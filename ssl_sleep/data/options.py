@@ -1,12 +1,16 @@
 """How recordings are read. Every default means "not given", and leaves the choice to the cohort."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, TypeVar, get_args
 
 from ssl_sleep.core.errors import InputError
 
 Trim = Literal["none", "deepsleepnet", "sleepyco", "braindecode", "neurosleepnet", "sleep-period"]
+T = TypeVar("T")
+
+ROLES = ("eeg", "eog")
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class ReadOptions:
     """Accept a hypnogram that is longer or shorter than its recording."""
 
     def __post_init__(self) -> None:
+        for role in ROLES:
+            object.__setattr__(self, role, as_tuple(getattr(self, role)))
+        if self.manifest is not None:
+            object.__setattr__(self, "manifest", Path(self.manifest))
         if self.trim is not None and self.trim not in get_args(Trim):
             raise InputError(f"Unknown --trim {self.trim!r}. Known: {', '.join(get_args(Trim))}.")
         if self.scorer not in (None, 1, 2):
@@ -53,28 +61,62 @@ class ReadOptions:
             raise InputError(f"--drop-last must be a number of epochs; got {self.drop_last}.")
 
     @classmethod
-    def from_keywords(cls, **options: Any) -> "ReadOptions":
-        """From Python arguments, where one channel may be a bare string."""
+    def from_keywords(cls, **options: Any) -> Self:
+        """As the constructor, with an `InputError` for an unknown option."""
         known = [field.name for field in fields(cls)]
         if unknown := sorted(set(options) - set(known)):
             raise InputError(f"Unknown option {unknown[0]!r}. Known: {', '.join(known)}.")
-        for role in ("eeg", "eog"):
-            names = options.get(role) or ()
-            options[role] = (names,) if isinstance(names, str) else tuple(names)
-        if options.get("manifest") is not None:
-            options["manifest"] = Path(options["manifest"])
         return cls(**options)
+
+    def with_defaults(self, **defaults: Any) -> Self:
+        """These options, with ``defaults`` for those that were not given."""
+        return replace(self, **{name: getattr(self, name) or value for name, value in defaults.items()})
 
     def given(self) -> dict[str, Any]:
         """The options that were given, as JSON holds them."""
-        values = {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
-        return {
-            name: list(value) if name in ("eeg", "eog") else str(value) if name == "manifest" else value
-            for name, value in values.items()
-        }
+        values = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value != field.default:
+                values[field.name] = value
+        if self.manifest:
+            values["manifest"] = str(self.manifest)
+        return values | named_channels(self)
+
+
+def named_channels(options: Any) -> dict[str, list[str]]:
+    """The ``eeg`` and ``eog`` of ``options``, where they name any."""
+    return {role: list(getattr(options, role)) for role in ROLES if getattr(options, role)}
+
+
+def as_tuple(given: Any) -> tuple[Any, ...]:
+    """For arguments that take several values. One may come bare, and a string is never split into letters."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return tuple(given)
+    if given is None or given == "":
+        return ()
+    return (given,)
+
+
+def require_at_least(settings: object, **least: int) -> None:
+    """Refuse a field of ``settings`` that is given, and below its ``least``."""
+    for name, limit in least.items():
+        value = getattr(settings, name)
+        if value is not None and value < limit:
+            raise InputError(f"{flag(name)} must be at least {limit}; got {value}.")
+
+
+def for_cohort(table: Mapping[str, T], cohort: str) -> T | None:
+    """The entry for ``cohort``. ``isruc`` stands for each of its subgroups, and ``*`` for any other."""
+    for name in (cohort, cohort.rstrip("-123"), "*"):
+        if name in table:
+            return table[name]
+    return None
 
 
 def flag(name: str, value: object = True) -> str:
     """An option as it is typed on the command line."""
-    words = [] if value is True else value if isinstance(value, list | tuple) else [value]
-    return " ".join([f"--{name.replace('_', '-')}", *(f'"{w}"' if " " in str(w) else str(w) for w in words)])
+    words = [f"--{name.replace('_', '-')}"]
+    if value is not True:
+        words += [f'"{word}"' if " " in str(word) else str(word) for word in as_tuple(value)]
+    return " ".join(words)

@@ -1,10 +1,11 @@
 """Who is tested, and which labels are used. No split or draw depends on the value of a label."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ssl_sleep.core.epochs import N_STAGES
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night, digest
 
@@ -27,7 +28,14 @@ def scored_people(nights: Sequence[Night]) -> list[str]:
 
 def split_off(nights: Sequence[Night], test_people: Collection[str]) -> Split:
     tested = set(test_people)
-    return Split([n for n in nights if n.person not in tested], [n for n in nights if n.person in tested])
+    train = [night for night in nights if night.person not in tested]
+    test = [night for night in nights if night.person in tested]
+    return Split(train, test)
+
+
+def nights_in(folds: Iterable[Split]) -> list[Night]:
+    """Each night on either side of any of ``folds``, once."""
+    return list(dict.fromkeys(night for train, test in folds for night in (*train, *test)))
 
 
 def person_folds(nights: Sequence[Night], n_folds: int, seed: int = 0) -> list[Split]:
@@ -78,12 +86,14 @@ def draw_labels(
         turn = {person: place for place, person in enumerate(_shuffled(people(nights), seed))}
         order.sort(key=lambda index: turn[nights[index].person])
     masks = [night.scored for night in nights]
-    counts = [int(masks[index].sum()) for index in order]
-    total = sum(counts)
+    total = sum(int(mask.sum()) for mask in masks)
     ranks = rng.permutation(total) if unit == "epoch" else np.arange(total)
-    chosen = ranks < (max(1, round(ratio * total)) if ratio else 0)
-    for index, part in zip(order, np.split(chosen, np.cumsum(counts, dtype=int))[:-1], strict=True):
-        masks[index][masks[index].copy()] = part
+    budget = max(1, round(ratio * total)) if ratio else 0
+    start = 0
+    for index in order:
+        scored = np.flatnonzero(masks[index])
+        masks[index][scored] = ranks[start : start + len(scored)] < budget
+        start += len(scored)
     return masks
 
 
@@ -97,7 +107,10 @@ def hide_labels(nights: Sequence[Night]) -> list[Night]:
 
 def count_labels(nights: Sequence[Night]) -> np.ndarray:
     """(5,) scored epochs per stage."""
-    return sum((np.bincount(n.stages[n.scored], minlength=5) for n in nights), np.zeros(5, np.int64))
+    counts = np.zeros(N_STAGES, np.int64)
+    for night in nights:
+        counts += np.bincount(night.stages[night.scored], minlength=N_STAGES)
+    return counts
 
 
 def identities(nights: Sequence[Night]) -> list[str]:
@@ -113,7 +126,8 @@ def people_among(nights: Sequence[Night], known: Collection[str]) -> set[str]:
 
 def pool_digest(nights: Sequence[Night]) -> str:
     """Equal for two sets of nights only if `draw_labels` draws the same epochs from both."""
-    return digest(*((n.person, n.name, n.scored.tobytes().hex()) for n in sorted(nights, key=_order)))
+    ordered = sorted(nights, key=_order)
+    return digest(*((night.person, night.name, night.scored.tobytes().hex()) for night in ordered))
 
 
 def _order(night: Night) -> tuple[str, ...]:

@@ -6,8 +6,8 @@ from torch import Tensor, nn
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders.base import Encoder
-from ssl_sleep.encoders.frugal_scaling import Equalising
 from ssl_sleep.encoders.frugal_spectra import N_BANDS, Spectra, describe
+from ssl_sleep.encoders.scaling import Equalising
 from ssl_sleep.nn.layers import conv_bn_relu, join_channels, time_average
 
 DESCRIBED_EDGES = (0.5, 1.5, 2.5, 4, 6, 8, 10, 12, 14, 16, 21, 30, 42.5)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from ssl_sleep.core.epochs import SFREQ
-from ssl_sleep.encoders.frugal_scaling import reference_density
+from ssl_sleep.encoders.scaling import reference_density
 
 EDGES = (0.5, 1, 1.5, 2, 2.5, 3, *range(4, 17), 17.5, 19, 21, 23.5, 26.5, 30, 34, 38, 42.5)
 """In Hz, of the bands that the network reads. Each holds its lower edge."""

@@ -23,3 +23,20 @@ class Provenance:
     """Ratio, seed, unit and pool of the draw that gave those labels."""
     notes: str = ""
     """Text for the model card."""
+    cohort_channels: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    """By cohort, the channels that its recipe reads there, for data that lacks those in ``asked_for``."""
+
+    def __post_init__(self) -> None:
+        self.channels = [(name, role) for name, role in self.channels]
+        self.asked_for = {role: self._whole(names, role) for role, names in self.asked_for.items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle lacks the later fields."""
+        vars(self).update(vars(Provenance(**state)))
+
+    def _whole(self, names: list[str], role: str) -> list[str]:
+        """Version 0.1 saved a channel that was given as a bare string letter by letter."""
+        n_channels = sum(own_role == role for _, own_role in self.channels)
+        if len(names) > n_channels and all(len(name) == 1 for name in names):
+            return ["".join(names)]
+        return names

@@ -1,28 +1,38 @@
 """Encoders on disk: ``config.json``, ``model.safetensors`` and a model card."""
 
 import os
+import tempfile
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import torch
-from torch import Tensor, nn
 
 from ssl_sleep.core.epochs import N_TIMES, SFREQ
-from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.core.files import damage_reported, read_json, require_replaceable, write_json, written_aside
-from ssl_sleep.core.tensor_files import read_tensors, write_tensors
+from ssl_sleep.core.tensor_files import load_strictly, read_tensors, write_tensors
 from ssl_sleep.core.version import __version__
 from ssl_sleep.encoders import ENCODERS, Encoder, create_encoder
 from ssl_sleep.encoders.card import model_card
-from ssl_sleep.encoders.hub import download_encoder, is_hub_id
+from ssl_sleep.encoders.hub import download_folder, is_hub_id, upload_folder
 from ssl_sleep.encoders.provenance import Provenance
-from ssl_sleep.encoders.scaling import Scaling
+from ssl_sleep.encoders.scaling import Equalising, Scaling
 
 BUNDLED = Path(__file__).parent / "bundled"
 
 
 def save_encoder(encoder: Encoder, folder: str | os.PathLike[str]) -> None:
-    """Save an encoder, with its scaling and provenance, as a folder that `load_encoder` opens."""
+    """Save an encoder, with its scaling and provenance, as a folder that `load_encoder` opens.
+
+    Args:
+        encoder: One from `create_encoder` or `load_encoder`.
+        folder: A new or empty folder, or an earlier saved encoder, which is replaced.
+
+    Raises:
+        InputError: The encoder's class is not registered, or the folder holds something else.
+    """
     folder = Path(folder).absolute()
     if not encoder.name:
         raise InputError(
@@ -30,6 +40,9 @@ def save_encoder(encoder: Encoder, folder: str | os.PathLike[str]) -> None:
             "Register its class with register_encoder and build it with create_encoder."
         )
     require_replaceable(folder, "encoder")
+    provenance = asdict(encoder.provenance)
+    # Outside ``provenance``, so that the format stays one that version 0.1 reads.
+    cohort_channels = provenance.pop("cohort_channels")
     config = {
         "written_by": __version__,
         "name": encoder.name,
@@ -38,9 +51,10 @@ def save_encoder(encoder: Encoder, folder: str | os.PathLike[str]) -> None:
         "sfreq": SFREQ,
         "n_times": N_TIMES,
         "embedding_dim": encoder.embedding_dim,
-        "scaling": asdict(encoder.scaling),
+        **scaling_record(encoder.scaling),
         "has_predictor": bool(encoder.predictor_weights),
-        "provenance": asdict(encoder.provenance),
+        "provenance": provenance,
+        "cohort_channels": cohort_channels,
     }
     with written_aside(folder) as aside:
         write_json(aside / "config.json", "encoder", config)
@@ -51,9 +65,21 @@ def save_encoder(encoder: Encoder, folder: str | os.PathLike[str]) -> None:
 
 
 def load_encoder(source: str | os.PathLike[str]) -> Encoder:
-    """Load an encoder from a folder, a bundled name such as ``frugal-sim``, or a Hugging Face Hub id.
+    """Load a saved encoder. Nothing is unpickled.
 
-    It comes in evaluation mode on the CPU. Missing, surplus or damaged weights are an error.
+    Args:
+        source: The folder of an encoder or of a run, a bundled name such as ``frugal-sim``, or a Hugging
+            Face Hub id.
+
+    Returns:
+        The encoder, in evaluation mode on the CPU.
+
+    Raises:
+        InputError: There is no encoder there, or its weights are missing, surplus or damaged.
+
+    Example:
+        >>> encoder = load_encoder("frugal-sim")
+        >>> embeddings = encoder(encoder.normalize(night.signals))
     """
     folder = locate_encoder(source)
     path = folder / "config.json"
@@ -69,10 +95,9 @@ def load_encoder(source: str | os.PathLike[str]) -> Encoder:
                 f"{path} is for {config['sfreq']} Hz; this ssl_sleep works at {SFREQ}. Upgrade it."
             )
         encoder = create_encoder(config["name"], config["n_chans"], **config["options"])
-        is_own = config["scaling"]["kind"] == encoder.scaling.kind  # which may be of its own class
-        encoder.scaling = (type(encoder.scaling) if is_own else Scaling)(**config["scaling"])
+        encoder.scaling = recorded_scaling(config, encoder.scaling, path)
         encoder.provenance = Provenance(**config["provenance"])
-        encoder.provenance.channels = [(name, role) for name, role in encoder.provenance.channels]
+        encoder.provenance.cohort_channels = config.get("cohort_channels", {})
         if len(encoder.roles) != encoder.n_chans:
             raise ValueError(f"it names {len(encoder.roles)} of {encoder.n_chans} channels")
         if config["has_predictor"]:
@@ -80,6 +105,30 @@ def load_encoder(source: str | os.PathLike[str]) -> Encoder:
     weights = folder / "model.safetensors"
     load_strictly(encoder, read_tensors(weights)[0], weights)
     return encoder.eval()
+
+
+def push_encoder(encoder: Encoder, hub_id: str, *, private: bool = True) -> None:
+    """Upload an encoder and its model card to the Hugging Face Hub.
+
+    Args:
+        encoder: As for `save_encoder`.
+        hub_id: The repository, as ``owner/name``. It is created if need be.
+        private: Whether a new repository is private.
+
+    Raises:
+        InputError: The id is not one, or the Hub did not take the files.
+    """
+    if not is_hub_id(hub_id) or "@" in hub_id:
+        raise InputError(f"{hub_id!r} is not a Hub id. Write it as owner/name.")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch) / "encoder"
+        save_encoder(encoder, folder)
+        (folder / "README.md").write_text(model_card(encoder, hub_id), encoding="utf-8")
+        upload_folder(folder, hub_id, private)
+
+
+def as_encoder(encoder: Encoder | str | os.PathLike[str]) -> Encoder:
+    return encoder if isinstance(encoder, Encoder) else load_encoder(encoder)
 
 
 def locate_encoder(source: str | os.PathLike[str]) -> Path:
@@ -91,28 +140,11 @@ def locate_encoder(source: str | os.PathLike[str]) -> Path:
     if source in bundled:
         return BUNDLED / str(source)
     if isinstance(source, str) and is_hub_id(source) and not path.parent.exists():
-        return download_encoder(source)
+        return download_folder(source)
     raise InputError(
         f"There is no encoder at {source}. Give the folder of a saved encoder, a Hub id such as lab/name, "
         f"or a bundled name ({', '.join(bundled)})."
     )
-
-
-def load_strictly(model: nn.Module, weights: dict[str, Tensor], origin: Path) -> None:
-    """Load ``weights``, or name the file and the first that do not fit."""
-    expected = model.state_dict()
-    faults = {
-        "lacks": sorted(expected.keys() - weights.keys()),
-        "has unknown": sorted(weights.keys() - expected.keys()),
-        "has misshapen": [
-            key for key in expected if key in weights and weights[key].shape != expected[key].shape
-        ],
-    }
-    for fault, names in faults.items():
-        if names:
-            listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
-            raise InputError(f"{origin} {fault} weights: {listed}. It does not belong with its config.json.")
-    model.load_state_dict(weights)
 
 
 def untrained_twin(encoder: Encoder, seed: int = 0) -> Encoder:
@@ -123,3 +155,41 @@ def untrained_twin(encoder: Encoder, seed: int = 0) -> Encoder:
     twin.scaling = encoder.scaling
     twin.provenance = Provenance(channels=encoder.provenance.channels)
     return twin.eval()
+
+
+def scaling_record(scaling: Scaling) -> dict[str, Any]:
+    """What `recorded_scaling` rebuilds a scaling from."""
+    settings = asdict(scaling)
+    if lost := sorted(vars(scaling).keys() - settings.keys()):
+        notice(
+            f"{type(scaling).__name__}.{lost[0]} is not a dataclass field, so it is not saved. Make it one."
+        )
+    return {"scaling": settings, "scaling_class": _class_name(type(scaling))}
+
+
+def recorded_scaling(record: dict[str, Any], default: Scaling, path: Path) -> Scaling:
+    """The scaling in the record ``path``. Its class must be known already: a record imports nothing."""
+    settings = record["scaling"]
+    if "scaling_class" not in record:  # as version 0.1 wrote it
+        by_kind: dict[str, type[Scaling]] = {Equalising.kind: Equalising, default.kind: type(default)}
+        return by_kind.get(settings["kind"], Scaling)(**settings)
+    # The last of a name is the newest, as after running a notebook's cell again.
+    known = {_class_name(kind): kind for kind in (*_family(Scaling), type(default))}
+    if record["scaling_class"] not in known:
+        raise InputError(
+            f"{path} needs the scaling {record['scaling_class']!r}, which is not built in. "
+            "Import the code that defines it before loading."
+        )
+    return known[record["scaling_class"]](**settings)
+
+
+def _class_name(kind: type[Scaling]) -> str:
+    """Without its module, which is ``__main__`` in a script and something else when that is imported."""
+    is_built_in = kind.__module__ == Scaling.__module__
+    return kind.__qualname__ if is_built_in else f"custom {kind.__qualname__}"
+
+
+def _family(kind: type[Scaling]) -> Iterator[type[Scaling]]:
+    yield kind
+    for child in kind.__subclasses__():
+        yield from _family(child)

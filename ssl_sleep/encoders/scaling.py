@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from einops import rearrange
 from torch import Tensor
+from torch.nn import functional as F
 
 from ssl_sleep.core.epochs import N_TIMES, SFREQ, live_channels
 from ssl_sleep.core.errors import InputError
@@ -22,11 +23,33 @@ DESCRIPTIONS: dict[Kind, str] = {
     "channel's live epochs in the night, clipped to ±20",
 }
 TINY = 1e-6
+ROBUST_LIMIT = 20
+
+RESOLUTION_HERTZ = 1 / 3
+QUIET = 0.25
+"""The quantile over epochs that is equalised. Unlike the median, it lies in sleep if half a file is wake."""
+MOST_BOOST = 1e3  # in power, over the typical frequency: what a filter has removed is not brought back
+CACHED_EPOCHS = 32  # as many as the processor's cache holds
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """A rule for scaling, with an optional zero-phase band-pass (order 4 Butterworth) before it."""
+    """How a night in µV becomes an encoder's input: an optional filter, then a rule for its size.
+
+    The contract is the call: ``scaling(night)`` is what the encoder sees, in training, in evaluation and in
+    `Encoder.normalize`. A subclass may override the call, or any of its three steps. Make it a frozen
+    dataclass, as its fields are what is saved with the encoder.
+
+    Args:
+        kind: The rule. ``print(Scaling(kind))`` describes it.
+        band: The edges in Hz of a zero-phase band-pass (order 4 Butterworth).
+
+    Raises:
+        InputError: The kind is unknown.
+
+    Example:
+        >>> x = Scaling("night-zscore", band=(0.5, 30))(night.signals)
+    """
 
     kind: Kind = "night-robust"
     band: tuple[float, float] | None = None
@@ -46,16 +69,43 @@ class Scaling:
         """Roughly how large 1 µV is after scaling, for augmentations whose sizes are given in µV."""
         return {"microvolts": 1.0, "epoch-minmax": 1 / 60}.get(self.kind, 1 / 15)
 
+    @property
+    def measures_night(self) -> bool:
+        """Whether the rule needs statistics of the whole night."""
+        return self.kind.startswith("night")
+
+    @property
+    def is_by_epoch(self) -> bool:
+        """Whether `scale` alone gives any epoch as the call would, once the night's statistics are known.
+
+        Training then scales epochs as it reads them. Otherwise it calls the scaling on each night ahead.
+        """
+        return type(self) is Scaling and self.band is None
+
     def __call__(self, signals: np.ndarray) -> Tensor:
         """Scale one night of (epochs, channels, times)."""
-        x = self.filter(_finite_tensor(signals))
-        return self.scale(x, self._statistics(x, signals))
+        return self.scale(self.filter(_finite_tensor(signals)), self.night_statistics(signals))
 
     def night_statistics(self, signals: np.ndarray) -> Tensor:
         """(2, channels, 1): the offset and divisor that `scale` needs for epochs of this night."""
-        if not self.kind.startswith("night"):
-            return torch.ones(2, signals.shape[1], 1)
-        return self._statistics(self.filter(_finite_tensor(signals)), signals)
+        statistics = torch.ones(2, signals.shape[1], 1)
+        if not self.measures_night:
+            return statistics
+        x = self.filter(_finite_tensor(signals))
+        means = x.mean(dim=-1, keepdim=True)
+        deviations = _rms(x - means)
+        for channel, live in enumerate(torch.from_numpy(live_channels(signals)).T):
+            if not live.any():
+                statistics[0, channel] = means[:, channel].median()
+                continue
+            mean = means[live, channel]
+            deviation = deviations[live, channel]
+            statistics[0, channel] = mean.mean()
+            if self.kind == "night-zscore":
+                statistics[1, channel] = (deviation.square().mean() + mean.var(correction=0)).sqrt()
+            else:
+                statistics[1, channel] = deviation.median()
+        return statistics
 
     def filter(self, x: Tensor) -> Tensor:
         """Band-pass consecutive epochs (..., epochs, channels, times) as one signal."""
@@ -77,28 +127,65 @@ class Scaling:
         if self.kind == "night-zscore":
             return (x - offset) / divisor
         if self.kind == "epoch-minmax":
-            low, high = x.amin(dim=-1, keepdim=True), x.amax(dim=-1, keepdim=True)
+            low = x.amin(dim=-1, keepdim=True)
+            high = x.amax(dim=-1, keepdim=True)
             return (x - (low + high) / 2).div_(((high - low) / 2).clamp_min(TINY))
         centred = x - x.mean(dim=-1, keepdim=True)
         if self.kind == "epoch-zscore":
             return centred.div_(_rms(centred).clamp_min(1e-2))
-        return centred.div_(divisor).clamp_(-20, 20)
+        return centred.div_(divisor).clamp_(-ROBUST_LIMIT, ROBUST_LIMIT)
 
-    def _statistics(self, x: Tensor, signals: np.ndarray) -> Tensor:
-        statistics = torch.ones(2, x.shape[1], 1)
-        if not self.kind.startswith("night"):
-            return statistics
-        means = x.mean(dim=-1, keepdim=True)
-        deviations = _rms(x - means)
-        for channel, live in enumerate(torch.from_numpy(live_channels(signals)).T):
-            if not live.any():
-                statistics[0, channel] = means[:, channel].median()
-                continue
-            mean, deviation = means[live, channel], deviations[live, channel]
-            pooled = (deviation.square().mean() + mean.var(correction=0)).sqrt()
-            statistics[0, channel] = mean.mean()
-            statistics[1, channel] = pooled if self.kind == "night-zscore" else deviation.median()
-        return statistics
+
+def reference_density(hertz: Tensor) -> Tensor:
+    """The power per Hz of an equalised night's quiet epochs. It falls as EEG does, so the filter is mild."""
+    return 0.2 * (hertz + 0.5) ** -1.5
+
+
+@dataclass(frozen=True)
+class Equalising(Scaling):
+    """A filter, fitted to the night itself, that undoes the montage and the amplifier.
+
+    It gives each channel's lower-quartile spectrum the shape and size of `reference_density` in ``band``.
+    """
+
+    kind: str = "equalised"  # type: ignore[assignment]
+    band: tuple[float, float] = (0.15, 45.0)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "band", tuple(self.band))
+
+    def __str__(self) -> str:
+        return (
+            f"each channel filtered so that, from {self.band[0]:g} to {self.band[1]:g} Hz, the lower "
+            "quartile of its live epochs' spectra in the night is 0.2 (f + 0.5)^-1.5 per Hz"
+        )
+
+    def filter(self, x: Tensor) -> Tensor:
+        """Equalise one night of (epochs, channels, times). Flat epochs become zeros."""
+        live = torch.from_numpy(live_channels(x.numpy()))
+        hertz = torch.fft.rfftfreq(x.shape[-1], 1 / SFREQ)
+        spectra = [torch.fft.rfft(part - part.mean(dim=-1, keepdim=True)) for part in x.split(CACHED_EPOCHS)]
+        n_bands = round(SFREQ / 2 / RESOLUTION_HERTZ)
+        power = torch.cat([F.adaptive_avg_pool1d(z.real**2 + z.imag**2, n_bands) for z in spectra])
+        reference = F.adaptive_avg_pool1d(reference_density(hertz)[None], n_bands) * (SFREQ * x.shape[-1] / 2)
+
+        excess = torch.ones(x.shape[1], n_bands)
+        for channel in live.any(dim=0).nonzero().flatten():
+            rows = power[live[:, channel], channel]
+            quiet = rows.T.kthvalue(1 + int(QUIET * (len(rows) - 1))).values / reference[0]
+            excess[channel] = quiet.clamp_min(quiet.median() / MOST_BOOST + 1e-9)
+        gain = F.interpolate(excess.log()[None], len(hertz), mode="linear").mul(-0.5).exp()
+        gain *= (hertz >= self.band[0]) & (hertz <= self.band[1])
+
+        equalised = torch.empty_like(x)
+        for z, part in zip(spectra, equalised.split(CACHED_EPOCHS), strict=True):
+            torch.fft.irfft(z.mul_(gain), x.shape[-1], out=part)
+        equalised[torch.where(~live)] = 0
+        return equalised
+
+    def scale(self, x: Tensor, statistics: Tensor) -> Tensor:
+        """The filter has already set the size."""
+        return x
 
 
 def _finite_tensor(signals: np.ndarray) -> Tensor:

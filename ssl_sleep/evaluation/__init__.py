@@ -1,1 +1,1 @@
-"""Probes, fine-tuning, sweeps, metrics and the report."""
+"""Classifiers to scores that can be trusted: the plan, leakage rules, the sweep, metrics and the report."""

@@ -1,6 +1,6 @@
 """Runs side by side, with paired tests over people."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations, product
 from pathlib import Path
 
@@ -9,10 +9,11 @@ import pandas as pd
 from scipy.stats import wilcoxon
 
 from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.files import write_table
 from ssl_sleep.evaluation.metrics import scores
 from ssl_sleep.evaluation.outcomes import CONTROLS, Group
 from ssl_sleep.evaluation.report import render
-from ssl_sleep.evaluation.results import Results, write_table
+from ssl_sleep.evaluation.results import Results
 from ssl_sleep.evaluation.tables import Pooled
 
 FILES = ("comparison.csv", "tests.csv", "report.html")
@@ -25,24 +26,9 @@ def compare(folders: Sequence[Path], out: Path) -> pd.DataFrame:
         raise InputError(f"{out} already holds something other than a comparison. Give --out a new folder.")
     runs = dict(zip(_names(folders), map(Results, folders), strict=True))
     table = pd.concat({name: run.summary for name, run in runs.items()}, names=["run"]).reset_index(level=0)
-    rows = [
-        (first, one.method, second, other.method, *one[2:], *test)
-        for first, second in combinations(runs, 2)
-        for one, other in _comparable(runs[first], runs[second])
-        if (test := paired_test(runs[first].pooled[one], runs[second].pooled[other]))
-    ]
-    tests = pd.DataFrame(rows, columns=[*TEST_COLUMNS, "difference", "p"])
-    tests = tests.assign(p_holm=holm(tests["p"].to_numpy(float)), data=" and ".join(table["data"].unique()))
+    tests = _paired_tests(runs).assign(data=" and ".join(table["data"].unique()))
     notes = []
-    if (
-        len(
-            {
-                frozenset(person for result in run.pooled.values() for person in result.people)
-                for run in runs.values()
-            }
-        )
-        > 1
-    ):
+    if len(set(map(_tested_people, runs.values()))) > 1:
         notes.append("The runs tested different people, so their scores are not directly comparable.")
     if tests.empty and len(runs) > 1:
         notes.append(
@@ -69,7 +55,8 @@ def paired_test(first: Pooled, second: Pooled) -> tuple[int, float, float] | Non
     differences = (_by_person(first) - _by_person(second)).dropna().to_numpy()
     if len(differences) < 2:
         return None
-    return len(differences), differences.mean(), wilcoxon(differences).pvalue if differences.any() else 1.0
+    p = wilcoxon(differences).pvalue if differences.any() else 1.0
+    return len(differences), differences.mean(), p
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
@@ -79,22 +66,44 @@ def holm(p_values: np.ndarray) -> np.ndarray:
     return adjusted
 
 
+def _paired_tests(runs: Mapping[str, Results]) -> pd.DataFrame:
+    rows = []
+    for first, second in combinations(runs, 2):
+        for one, other in _comparable(runs[first], runs[second]):
+            if test := paired_test(runs[first].pooled[one], runs[second].pooled[other]):
+                rows.append((first, one.method, second, other.method, *_labels_of(one), *test))
+    tests = pd.DataFrame(rows, columns=[*TEST_COLUMNS, "difference", "p"])
+    return tests.assign(p_holm=holm(tests["p"].to_numpy(float)))
+
+
+def _tested_people(run: Results) -> frozenset[str]:
+    return frozenset(person for result in run.pooled.values() for person in result.people)
+
+
 def _by_person(result: Pooled) -> pd.Series:
     """Each person's macro-F1 over the stages that they have, averaged over seeds."""
-    values = [
-        scores(own, np.flatnonzero(own.sum(axis=(0, 2))).tolist())["macro_f1"].mean()
-        for own in result.confusions.swapaxes(0, 1)
-    ]
+    values = []
+    for confusions in result.confusions.swapaxes(0, 1):
+        stages = np.flatnonzero(confusions.sum(axis=(0, 2))).tolist()
+        values.append(scores(confusions, stages)["macro_f1"].mean())
     return pd.Series(values, result.people)
 
 
-def _comparable(first: Results, second: Results) -> Iterator[tuple[Group, Group]]:
+def _comparable(first: Results, second: Results) -> list[tuple[Group, Group]]:
     """Results with the same labels and method; with any methods if the runs have none in common."""
-    ones, others = (
-        [g for g in run.pooled if g.model not in CONTROLS] or list(run.pooled) for run in (first, second)
-    )
-    pairs = [(one, other) for one, other in product(ones, others) if one[2:] == other[2:]]
-    yield from [(one, other) for one, other in pairs if one.method == other.method] or pairs
+    pairs = product(_under_test(first), _under_test(second))
+    same_labels = [(one, other) for one, other in pairs if _labels_of(one) == _labels_of(other)]
+    same_method = [(one, other) for one, other in same_labels if one.method == other.method]
+    return same_method or same_labels
+
+
+def _under_test(run: Results) -> list[Group]:
+    """All but the controls, unless there is nothing else."""
+    return [group for group in run.pooled if group.model not in CONTROLS] or list(run.pooled)
+
+
+def _labels_of(group: Group) -> tuple[str, str, float]:
+    return group.split, group.regime, group.ratio
 
 
 def _names(folders: Sequence[Path]) -> list[str]:
@@ -103,5 +112,7 @@ def _names(folders: Sequence[Path]) -> list[str]:
     paths = [path.parent if path.name == "eval" else path for path in paths]
     if len(set(paths)) < len(paths):
         raise InputError("The same run is given twice. Give different folders.")
-    depth = next(n for n in range(1, 1000) if len({path.parts[-n:] for path in paths}) == len(paths))
+    depth = 1
+    while len({path.parts[-depth:] for path in paths}) < len(paths):
+        depth += 1
     return ["/".join(path.parts[-depth:]) for path in paths]

@@ -1,72 +1,103 @@
-"""The model under test and its controls: what each reads, and how it is fitted."""
+"""The model under test and its controls. A control differs from the model in one thing."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
 
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.night import Night
-from ssl_sleep.data.splits import hide_labels
+from ssl_sleep.data.roles import widest_channels
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.saving import untrained_twin
-from ssl_sleep.evaluation.embedding import Embedder, encoder_embedder, feature_embedder
-from ssl_sleep.evaluation.features import band_power, hand_made
-from ssl_sleep.evaluation.methods.base import Fit
-from ssl_sleep.evaluation.methods.classic import fit_classic
-from ssl_sleep.evaluation.methods.context import SCRATCH, ContextMethod
-from ssl_sleep.evaluation.methods.head import fit_head
-from ssl_sleep.evaluation.methods.linear import fit_linear
-from ssl_sleep.evaluation.methods.network import finetune
+from ssl_sleep.evaluation.embed import Embedder, encoder_embedder, feature_embedder
 from ssl_sleep.evaluation.plan import Sweep
+from ssl_sleep.probes import PROBES
+from ssl_sleep.probes.base import FINETUNE_STEPS
 
 
-class Contender(NamedTuple):
+class Fitted(Protocol):
+    def predict(self, night: Night) -> np.ndarray: ...
+
+
+class Learner(Protocol):
+    """A probe, or a whole recipe."""
+
+    def fit(self, nights: Sequence[Night], seed: int, start: Any = None) -> Fitted: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    """A probe, with what it is given to read."""
+
     model: str
     method: str
+    encoder: Encoder | None = None
+    embedder: Embedder | None = None
+    """None if it reads the nights as they are: signals to train on, or given embeddings."""
+    finetune_steps: int = FINETUNE_STEPS
 
-    @property
-    def reads(self) -> str | None:
-        """The kind of embeddings that it reads, or None for signals."""
-        if self.method == "finetune":
-            return None
-        if self.model == "band-power" and self.method in ("svm", "forest"):
-            return "hand-made"
-        return "pretrained" if self.model == "scratch" else self.model
+    def prepare(self) -> None:
+        """Work in which all processes take part, before they share out the fits."""
 
-    def embedder(self, encoder: Encoder | None, roles: Sequence[str]) -> Embedder:
-        if encoder is None or self.model == "band-power":
-            return feature_embedder(hand_made if self.reads == "hand-made" else band_power, roles)
-        return encoder_embedder(untrained_twin(encoder) if self.model == "random" else encoder)
+    def learner(self, pool: Sequence[Night], fold: int | None) -> Learner:
+        """What learns from the training nights of a fold, or with None from another cohort's."""
+        probe = PROBES.get(self.method)
+        return probe(
+            pool, self.encoder, from_scratch=self.model == "scratch", finetune_steps=self.finetune_steps
+        )
 
-    def fitter(self, pool: Sequence[Night], encoder: Encoder | None, finetune_steps: int = 0) -> Fit:
-        """How it learns from labels in ``pool``. What needs no labels is done once for all of its fits."""
-        if self.method == "linear":
-            return fit_linear
-        if self.method == "head":
-            weights = encoder.predictor_weights if encoder and self.model == "pretrained" else None
-            return partial(fit_head, weights=weights)
-        if self.method == "context":
-            settings = [SCRATCH] if self.model == "scratch" else []
-            return ContextMethod(hide_labels(pool), *settings).fit
-        if self.method == "finetune" and encoder:
-            start = untrained_twin(encoder) if self.model == "scratch" else encoder
-            return partial(finetune, encoder=start, steps=finetune_steps)
-        return partial(fit_classic, kind="svm" if self.method == "svm" else "forest")
+    def features(self, classifier: Any, night: Night) -> np.ndarray | None:
+        """What the classifier stages the usable epochs by, if there is such a thing."""
+        return night.embeddings[night.usable] if night.kind == "embeddings" else None
+
+    def measures(self, classifier: Any, test: Sequence[Night]) -> dict[str, float]:
+        """Further columns of the results."""
+        return {}
 
 
-def contenders(plan: Sweep, has_signals: bool, has_encoder: bool) -> list[Contender]:
-    if "finetune" in plan.method and not (has_signals and has_encoder):
-        raise InputError("--method finetune needs recordings and an --encoder. Give both, or another method.")
-    if has_encoder and not has_signals:
+def sweep_contenders(plan: Sweep, nights: Sequence[Night], encoder: Encoder | None) -> list[Contender]:
+    """The models first, then their controls."""
+    has_signals = nights[0].kind == "signals"
+    for method in plan.method:
+        if PROBES.get(method).reads == "signals" and not (has_signals and encoder):
+            raise InputError(
+                f"--method {method} needs recordings and an --encoder. Give both, or another method."
+            )
+    if encoder and not has_signals:
         raise InputError("The data already holds embeddings. Drop --encoder, or give recordings.")
-    if has_signals and not has_encoder:
+    if has_signals and not encoder:
         notice("No --encoder was given, so only hand-made features (band-power) are evaluated.")
-        return [Contender("band-power", method) for method in plan.method]
-    chosen = [Contender("pretrained", method) for method in plan.method]
-    for method in plan.method if plan.controls else ():
-        if method in ("finetune", "context"):
-            chosen.append(Contender("scratch", method))
-        if has_signals:
-            frozen = "linear" if method == "finetune" else method
-            chosen += [Contender("random", frozen), Contender("band-power", frozen)]
-    return list(dict.fromkeys(chosen))
+        roles = [channel.role for channel in widest_channels(nights)]
+        return [band_power_control(method, roles) for method in plan.method]
+
+    models = [_pretrained(method, encoder, plan.finetune_steps) for method in plan.method]
+    if not plan.controls:
+        return models
+    controls = [replace(model, model="scratch") for model in models if PROBES.get(model.method).scratch]
+    if encoder:
+        twin = untrained_twin(encoder)
+        for method in dict.fromkeys(map(_on_frozen_features, plan.method)):
+            controls += [random_control(method, twin), band_power_control(method, encoder.roles)]
+    return models + controls
+
+
+def random_control(method: str, twin: Encoder) -> Contender:
+    return Contender("random", method, twin, encoder_embedder("random", twin))
+
+
+def band_power_control(method: str, roles: Sequence[str]) -> Contender:
+    return Contender("band-power", method, None, feature_embedder(PROBES.get(method).features, roles))
+
+
+def _pretrained(method: str, encoder: Encoder | None, finetune_steps: int) -> Contender:
+    embedder = None
+    if encoder and PROBES.get(method).reads == "embeddings":
+        embedder = encoder_embedder("pretrained", encoder)
+    return Contender("pretrained", method, encoder, embedder, finetune_steps)
+
+
+def _on_frozen_features(method: str) -> str:
+    """A method that trains the encoder cannot read fixed features, so the linear probe stands in."""
+    return method if PROBES.get(method).reads == "embeddings" else "linear"

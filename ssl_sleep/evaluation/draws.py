@@ -1,4 +1,4 @@
-"""The label budgets of a sweep, counting those that the encoder has already used."""
+"""Which labels a fit may use, counting those that the encoder has already used."""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ssl_sleep.data.night import Night
-from ssl_sleep.data.splits import Split, draw_labels, keep_labels
+from ssl_sleep.data.splits import DrawUnit, Split, count_labels, draw_labels, keep_labels, pool_digest
 from ssl_sleep.encoders.provenance import Provenance
-from ssl_sleep.evaluation.plan import Sweep
-from ssl_sleep.evaluation.protocol import share_of, spent_labels
 
 
 class Budget(NamedTuple):
@@ -20,6 +18,14 @@ class Budget(NamedTuple):
     """The ratio that is reported: that of the union with the encoder's own labels."""
 
 
+class SpentLabels(NamedTuple):
+    """The labels of a training pool that an encoder has already used."""
+
+    masks: list[np.ndarray]
+    nested_in: Budget | None
+    """The draw that gave them, if the larger draws of its seed hold them all."""
+
+
 class Draws:
     """The labelled epochs of each fold of one kind of split."""
 
@@ -27,39 +33,63 @@ class Draws:
         self,
         kind: str,
         folds: Sequence[Split],
-        plan: Sweep,
-        seen: Collection[str],
-        provenance: Provenance | None,
+        unit: DrawUnit,
+        provenance: Provenance | None = None,
+        seen: Collection[str] = (),
     ) -> None:
-        self.kind, self.folds, self.plan = kind, folds, plan
-        self.spent = [spent_labels(fold.train, seen, provenance, plan.draw) for fold in folds]
-        self.uses_other_labels = bool(provenance and provenance.n_labels and not any(self.spent))
+        self.kind = kind
+        self.folds = folds
+        self.unit = unit
+        self.spent: list[SpentLabels | None] = [None] * len(folds)
+        self.encoder_had_other_labels = False
+        if provenance and provenance.n_labels:
+            self.spent = [_spent_labels(fold.train, seen, provenance, unit) for fold in folds]
+            self.encoder_had_other_labels = not any(self.spent)
 
-    def budgets(self) -> list[Budget]:
-        ratios = sorted(self.plan.ratios)
+    def budgets(self, ratios: Sequence[float], n_seeds: int) -> list[Budget]:
+        ratios = sorted(ratios)
         spent = next(filter(None, self.spent), None)
         if spent is None:
-            return [Budget(seed, ratio, ratio) for seed in range(self.plan.seeds) for ratio in ratios]
-        if spent.seed is not None:
-            nested = [spent.ratio, *(ratio for ratio in ratios if ratio > spent.ratio)]
-            return [Budget(spent.seed, ratio, ratio) for ratio in nested]
-        unions = {self._union(ratio): ratio for ratio in [*reversed(ratios), 0.0]}
-        return [Budget(0, drawn, ratio) for ratio, drawn in sorted(unions.items())]
+            return [Budget(seed, ratio, ratio) for seed in range(n_seeds) for ratio in ratios]
+        if least := spent.nested_in:
+            return [least, *(Budget(least.seed, ratio, ratio) for ratio in ratios if ratio > least.ratio)]
+        # Of the ratios that give one union, the smallest is kept.
+        drawn_for = {self._union(ratio): ratio for ratio in [*reversed(ratios), 0.0]}
+        return [Budget(0, drawn, union) for union, drawn in sorted(drawn_for.items())]
 
     def split(self, fold: int, budget: Budget) -> Split:
         """The fold with only the drawn labels on its training side, and none of those on its test side."""
         train, test = self.folds[fold]
         masks = self._masks(fold, budget.drawn, budget.seed)
-        rest: Sequence[Night] = (
-            keep_labels(train, [~mask for mask in masks]) if self.kind == "epoch" else test
-        )
-        return Split(keep_labels(train, masks), list(rest))
+        if self.kind == "epoch":
+            test = keep_labels(train, [~mask for mask in masks])
+        return Split(keep_labels(train, masks), test)
 
     def _masks(self, fold: int, ratio: float, seed: int) -> list[np.ndarray]:
-        masks = draw_labels(self.folds[fold].train, ratio, seed, self.plan.draw)
-        spent = self.spent[fold]
-        return [drawn | used for drawn, used in zip(masks, spent.masks, strict=True)] if spent else masks
+        masks = draw_labels(self.folds[fold].train, ratio, seed, self.unit)
+        if spent := self.spent[fold]:
+            return [drawn | used for drawn, used in zip(masks, spent.masks, strict=True)]
+        return masks
 
     def _union(self, ratio: float) -> float:
-        shares = [share_of(fold.train, self._masks(index, ratio, 0)) for index, fold in enumerate(self.folds)]
+        """The share of the labels that a draw and the encoder use together, averaged over folds."""
+        shares = []
+        for fold, (train, _) in enumerate(self.folds):
+            n_used = sum(int(mask.sum()) for mask in self._masks(fold, ratio, 0))
+            shares.append(round(n_used / int(count_labels(train).sum()), 4))
         return round(float(np.mean(shares)), 4)
+
+
+def _spent_labels(
+    pool: Sequence[Night], seen: Collection[str], provenance: Provenance, unit: DrawUnit
+) -> SpentLabels | None:
+    if not any(night.person in seen for night in pool):
+        return None
+    draw = provenance.label_draw
+    if not draw or draw["pool"] != pool_digest(pool):
+        # The draw cannot be repeated on this pool, so any label of the people it saw may have been used.
+        return SpentLabels([night.scored & (night.person in seen) for night in pool], None)
+    masks = draw_labels(pool, draw["ratio"], draw["seed"], draw["unit"])
+    if draw["unit"] != unit:
+        return SpentLabels(masks, None)
+    return SpentLabels(masks, Budget(draw["seed"], draw["ratio"], draw["ratio"]))

@@ -1,32 +1,35 @@
 """Results in words."""
 
-import numpy as np
 import pandas as pd
 
 from ssl_sleep.core.epochs import STAGES
 from ssl_sleep.evaluation.outcomes import CONTROLS, Group
 from ssl_sleep.evaluation.results import Results
 from ssl_sleep.evaluation.tables import OVER_PEOPLE, controls_of
+from ssl_sleep.probes import PROBES
 
 HEADLINE_RATIO = 0.1
-METHOD_ORDER = ("context", "finetune", "linear", "head", "svm", "forest")
-REGIME_ORDER = ("target", "source+target", "source")
-REGIMES = {
+REGIMES = {  # in the order in which they make the headline
     "target": "this cohort's labels",
     "source+target": "other labels, then this cohort's",
     "source": "zero-shot",
+}
+FROZEN_CONTROLS = {
+    "random": "the same encoder, untrained and frozen",
+    "band-power": "hand-made features of the same channels, in place of an encoder",
 }
 
 
 def featured(results: Results) -> Group:
     """The result that the headline and the detailed figures show. No score takes part in choosing it."""
+    methods = {method: place for place, method in enumerate(PROBES.entries)}
     return min(
         results.pooled,
         key=lambda group: (
             group.model in CONTROLS,
             group.split != "subject",
-            REGIME_ORDER.index(group.regime),
-            METHOD_ORDER.index(group.method),
+            list(REGIMES).index(group.regime),
+            methods.get(group.method, len(methods)),
             abs(group.ratio - HEADLINE_RATIO),
         ),
     )
@@ -35,28 +38,40 @@ def featured(results: Results) -> Group:
 def headline(results: Results) -> str:
     group = featured(results)
     result = results.pooled[group]
-    n_labels = round(np.mean([sum(tally.facts["labels_per_stage"]) for tally in result.tallies]))
-    whom = f"{len(result.people)} {'simulated ' if results.protocol['simulated'] else ''}"
-    whom += "person" if len(result.people) == 1 else "people"
-    tested = (
-        f"{whom} held out from fitting" if group.split == "subject" else f"other epochs of the same {whom}"
-    )
-    subject = "the pretrained model" if group.model == "pretrained" else group.model
-    low, high = result.bounds("macro_f1")
+    model = "the pretrained model" if group.model == "pretrained" else group.model
     interval = "95 % interval" if result.interval == OVER_PEOPLE else result.interval
-    labels = {
-        "target": f"{percent(group.ratio)} of the labels ({n_labels:,} epochs)",
-        "source+target": f"other labels, then {percent(group.ratio)} of this cohort's ({n_labels:,} epochs)",
-        "source": "the source's labels alone",
-    }
-    text = (
-        f"With {labels[group.regime]}, {subject} ({group.method}) "
-        f"reaches {100 * result.by_seed['macro_f1'].mean():.1f} macro-F1 on {tested} "
-        f"({interval} {100 * low:.1f} to {100 * high:.1f})"
-    )
-    controls = [] if group.model in CONTROLS else controls_of(group, results.pooled)
-    scored = [f"{c.model} {100 * results.pooled[c].by_seed['macro_f1'].mean():.1f}" for c in controls]
-    return f"{text}. Controls: {', '.join(scored)}." if scored else f"{text}."
+    low, high = result.bounds("macro_f1")
+    sentences = [
+        f"With {_labels(group, result.n_labels)}, {model} ({group.method}) reaches "
+        f"{100 * result.mean('macro_f1'):.1f} macro-F1 on {_tested(results, group)} "
+        f"({interval} {100 * low:.1f} to {100 * high:.1f})."
+    ]
+    controls = controls_of(group, results.pooled)
+    scored = []
+    for control in controls:
+        name = control.model if control.method == group.method else f"{control.model} ({control.method})"
+        scored.append(f"{name} {100 * results.pooled[control].mean('macro_f1'):.1f}")
+    if scored:
+        sentences.append(f"Controls: {', '.join(scored)}.")
+    sentences += [
+        f"Here scratch is {meaning(control)}." for control in controls if control.model == "scratch"
+    ]
+    return " ".join(sentences)
+
+
+def meaning(control: Group) -> str:
+    """What a control is. What ``scratch`` leaves out depends on the method."""
+    return FROZEN_CONTROLS.get(control.model) or PROBES.get(control.method).scratch
+
+
+def control_meanings(results: Results) -> dict[str, str]:
+    meanings = {}
+    for group in results.pooled:
+        if group.model in FROZEN_CONTROLS:
+            meanings[group.model] = meaning(group)
+        elif group.model in CONTROLS:
+            meanings[f"{group.model} under {group.method}"] = meaning(group)
+    return meanings
 
 
 def missing_stages(results: Results) -> list[str]:
@@ -83,8 +98,26 @@ def percent(ratio: float) -> str:
 
 def terminal_table(summary: pd.DataFrame) -> str:
     """Macro-F1 with a column for each label ratio."""
-    keys = [key for key in ("run", "split", "regime", "model", "method") if key in summary]
-    index = [key for key in keys if key in ("model", "method") or summary[key].nunique() > 1]
-    table = summary.pivot_table("macro_f1", index, "ratio", sort=False).sort_index(axis=1) * 100
-    body = table.rename(columns=percent).rename_axis(columns=None).to_string(float_format="%.1f", na_rep="")
+    varying = [key for key in ("run", "split", "regime") if key in summary and summary[key].nunique() > 1]
+    table = summary.pivot_table("macro_f1", [*varying, "model", "method"], "ratio", sort=False)
+    table = 100 * table.sort_index(axis=1).rename(columns=percent).rename_axis(columns=None)
+    body = table.to_string(float_format="%.1f", na_rep="")
     return f"Macro-F1 by share of labels ({' and '.join(summary['data'].unique())} data)\n{body}"
+
+
+def _labels(group: Group, n_labels: int) -> str:
+    if group.regime == "source":
+        return "the source's labels alone"
+    if group.regime == "source+target":
+        return f"other labels, then {percent(group.ratio)} of this cohort's ({n_labels:,} epochs)"
+    return f"{percent(group.ratio)} of the labels ({n_labels:,} epochs)"
+
+
+def _tested(results: Results, group: Group) -> str:
+    n_people = len(results.pooled[group].people)
+    whom = "person" if n_people == 1 else "people"
+    if results.protocol["simulated"]:
+        whom = f"simulated {whom}"
+    if group.split == "subject":
+        return f"{n_people} {whom} held out from fitting"
+    return f"other epochs of the same {n_people} {whom}"

@@ -20,18 +20,22 @@ def confusion_matrix(truth: np.ndarray, predicted: np.ndarray) -> np.ndarray:
 def scores(confusion: np.ndarray, stages: Sequence[int] = ALL_STAGES) -> dict[str, np.ndarray]:
     """Every score, as a fraction, of (..., 5, 5) matrices. Macro-F1 averages over ``stages``."""
     hits = np.diagonal(confusion, axis1=-2, axis2=-1)
-    actual, predicted = confusion.sum(axis=-1), confusion.sum(axis=-2)
+    actual = confusion.sum(axis=-1)
+    predicted = confusion.sum(axis=-2)
     total = np.maximum(actual.sum(axis=-1), 1)
     f1 = 2 * hits / np.maximum(actual + predicted, 1)
     accuracy = hits.sum(axis=-1) / total
     chance = (actual / total[..., None] * predicted).sum(axis=-1) / total
     recall_sum = (hits / np.maximum(actual, 1)).sum(axis=-1)
-    return {
+    found = {
         "accuracy": accuracy,
         "macro_f1": f1[..., list(stages)].mean(axis=-1),
         "kappa": (accuracy - chance) / np.maximum(1 - chance, 1e-12),
         "balanced_accuracy": recall_sum / np.maximum((actual > 0).sum(axis=-1), 1),
-    } | {name: f1[..., k] if k in stages else f1[..., k] * np.nan for k, name in enumerate(STAGE_SCORES)}
+    }
+    for stage, name in enumerate(STAGE_SCORES):
+        found[name] = f1[..., stage] if stage in stages else np.full_like(accuracy, np.nan)
+    return found
 
 
 def reliability(confidence: np.ndarray, correct: np.ndarray, n_bins: int = 10) -> np.ndarray:
@@ -42,7 +46,8 @@ def reliability(confidence: np.ndarray, correct: np.ndarray, n_bins: int = 10) -
 
 def calibration_error(bins: np.ndarray) -> float:
     """Expected calibration error of `reliability` bins: the mean gap between confidence and accuracy."""
-    return float(np.abs(bins[1] - bins[2]).sum() / max(bins[0].sum(), 1))
+    counts, confidence, correct = bins
+    return float(np.abs(confidence - correct).sum() / max(counts.sum(), 1))
 
 
 def silhouette(features: np.ndarray, stages: np.ndarray, limit: int = 4000) -> float:

@@ -76,6 +76,7 @@ class Outcome:
         """``train`` shows only the labels that were used, and ``test`` only those that are tested."""
         joined = np.concatenate(probabilities)
         usable = np.concatenate([night.usable for night in test])
+        stages = np.concatenate([night.stages for night in test])
         predicted = joined.argmax(axis=1)
         facts |= {
             "labels_per_stage": count_labels(train).tolist(),
@@ -84,27 +85,26 @@ class Outcome:
         return cls(
             key,
             facts,
-            np.where(usable, np.concatenate([night.stages for night in test]), UNSCORED).astype(np.int8),
+            np.where(usable, stages, UNSCORED).astype(np.int8),
             np.where(usable, predicted, UNSCORED).astype(np.int8),
-            np.where(usable, joined[np.arange(len(joined)), predicted], 0).astype(np.float16),
+            np.where(usable, joined.max(axis=1), 0).astype(np.float16),
             np.concatenate([night.scored for night in train] or [np.zeros(0, bool)]),
         )
 
     def by_night(self) -> list[tuple[str, str, np.ndarray, np.ndarray]]:
         """Name, person, truth and prediction of each test night."""
         names, people, lengths = zip(*self.facts["test_nights"], strict=True)
-        truths, predictions = (
-            np.split(part, np.cumsum(lengths)[:-1]) for part in (self.truth, self.predicted)
+        starts = np.cumsum(lengths)[:-1]
+        return list(
+            zip(names, people, np.split(self.truth, starts), np.split(self.predicted, starts), strict=True)
         )
-        return list(zip(names, people, truths, predictions, strict=True))
 
     def tally(self) -> Tally:
         confusions: dict[str, np.ndarray] = {}
         for _, person, truth, predicted in self.by_night():
             tested = truth != UNSCORED
-            confusions[person] = confusions.get(person, 0) + confusion_matrix(
-                truth[tested], predicted[tested]
-            )
+            counts = confusion_matrix(truth[tested], predicted[tested])
+            confusions[person] = confusions.get(person, 0) + counts
         tested = self.truth != UNSCORED
         bins = reliability(self.confidence[tested].astype(float), (self.truth == self.predicted)[tested])
         facts = {name: value for name, value in self.facts.items() if name != "test_nights"}
@@ -130,11 +130,15 @@ class Outcome:
                 about = json.loads(arrays["about"].tobytes())
                 check_version(path, "results", about["format_version"])
                 group, seed, fold = about["key"]
-                labelled = np.unpackbits(arrays["labelled"], count=int(arrays["n_training_epochs"])).astype(
-                    bool
+                labelled = np.unpackbits(arrays["labelled"], count=int(arrays["n_training_epochs"]))
+                return cls(
+                    Key(Group(*group), seed, fold),
+                    about["facts"],
+                    arrays["truth"],
+                    arrays["predicted"],
+                    arrays["confidence"],
+                    labelled.astype(bool),
                 )
-                tested = arrays["truth"], arrays["predicted"], arrays["confidence"]
-                return cls(Key(Group(*group), seed, fold), about["facts"], *tested, labelled)
         except InputError:
             raise
         except (zipfile.BadZipFile, ValueError, KeyError, EOFError):

@@ -1,13 +1,20 @@
 """What a label-ratio sweep varies."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 from ssl_sleep.core.errors import InputError
+from ssl_sleep.data.options import as_tuple, require_at_least
+from ssl_sleep.data.splits import DrawUnit
+from ssl_sleep.probes import PROBES
+from ssl_sleep.probes.base import FINETUNE_STEPS
 
-Method = Literal["linear", "head", "finetune", "context", "svm", "forest"]
 SplitKind = Literal["subject", "epoch"]
-Draw = Literal["epoch", "night", "person"]
+if TYPE_CHECKING:
+    Method = str
+else:
+    Method = Literal[*PROBES.names()]  # so that --help lists them
 
 
 @dataclass(frozen=True)
@@ -24,37 +31,39 @@ class Sweep:
     """Test on other people, or on other epochs of the same people as SSLAPP does, which flatters."""
     folds: int | None = None
     """Folds by person. By default the people whom the encoder did not see, or else five folds."""
-    draw: Draw = "epoch"
+    draw: DrawUnit = "epoch"
     """Draw labels by epoch, or by whole night or person as labs really score."""
     controls: bool = True
     """Also evaluate an untrained encoder, training from scratch, and band power."""
     allow_seen: bool = False
     """Test on people whom the encoder was trained on. The report says so."""
-    finetune_steps: int = 300
+    finetune_steps: int = FINETUNE_STEPS
     """Training steps of finetune and of its scratch control."""
 
     def __post_init__(self) -> None:
-        for name, known in (("method", get_args(Method)), ("split", get_args(SplitKind)), ("ratios", None)):
-            given = getattr(self, name)
-            values = tuple(dict.fromkeys([given] if isinstance(given, str | int | float) else given))
-            object.__setattr__(self, name, values)
+        for name in ("method", "split", "ratios"):
+            values = tuple(dict.fromkeys(as_tuple(getattr(self, name))))
             if not values:
                 raise InputError(f"--{name} needs at least one value.")
-            if known and (unknown := [value for value in values if value not in known]):
-                raise InputError(f"Unknown --{name} {unknown[0]!r}. Known: {', '.join(known)}.")
-        if self.draw not in get_args(Draw):
-            raise InputError(f"Unknown --draw {self.draw!r}. Known: {', '.join(get_args(Draw))}.")
-        if wrong := [ratio for ratio in self.ratios if not 0 < ratio <= 1]:
-            raise InputError(
-                f"--ratios are shares above 0 and up to 1, such as 0.1 for 10 %; got {wrong[0]:g}."
-            )
+            object.__setattr__(self, name, values)
+        _require_known("method", self.method, PROBES.names())
+        _require_known("split", self.split, get_args(SplitKind))
+        _require_known("draw", [self.draw], get_args(DrawUnit))
+        for ratio in self.ratios:
+            if not 0 < ratio <= 1:
+                raise InputError(
+                    f"--ratios are shares above 0 and up to 1, such as 0.1 for 10 %; got {ratio:g}."
+                )
         if "epoch" in self.split and 1 in self.ratios:
             raise InputError("--split epoch at ratio 1 leaves no epoch to test. Give --ratios below 1.")
-        for name in ("seeds", "finetune_steps", "folds"):
-            least = 2 if name == "folds" else 1
-            if (value := getattr(self, name)) is not None and value < least:
-                raise InputError(f"--{name.replace('_', '-')} must be at least {least}; got {value}.")
+        require_at_least(self, seeds=1, finetune_steps=1, folds=2)
 
     def overridden(self, **changes: Any) -> Self:
         """This sweep with those of ``changes`` that were given."""
         return replace(self, **{name: value for name, value in changes.items() if value not in (None, ())})
+
+
+def _require_known(name: str, values: Collection[str], known: Collection[str]) -> None:
+    for value in values:
+        if value not in known:
+            raise InputError(f"Unknown --{name} {value!r}. Known: {', '.join(known)}.")

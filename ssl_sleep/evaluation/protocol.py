@@ -1,109 +1,176 @@
-"""Who is tested and whose labels count, given what an encoder has already seen."""
+"""What an evaluation records before it starts: what makes it this one, and what its reader must know."""
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ssl_sleep.core.errors import InputError, notice
-from ssl_sleep.data.night import Night
-from ssl_sleep.data.splits import (
-    Split,
-    draw_labels,
-    identities,
-    people_among,
-    person_folds,
-    pool_digest,
-    scored_people,
-    split_off,
-)
-from ssl_sleep.encoders.provenance import Provenance
+from ssl_sleep.core.epochs import N_STAGES, UNSCORED
+from ssl_sleep.core.errors import notice
+from ssl_sleep.core.files import remove_partial, write_json
+from ssl_sleep.core.outputs import begin_or_continue
+from ssl_sleep.data.night import Night, digest
+from ssl_sleep.data.roles import has_eog, stand_ins
+from ssl_sleep.data.splits import Split, count_labels, nights_in, people, pool_digest
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.evaluation.embed import encoder_record
+from ssl_sleep.evaluation.metrics import confusion_matrix, scores
+from ssl_sleep.evaluation.plan import Sweep
 
-DEFAULT_FOLDS = 5
-
-
-def seen_people(nights: Sequence[Night], provenance: Provenance | None) -> set[str]:
-    """The people whom the encoder under test was trained on."""
-    marked = {night.person for night in nights if night.seen}
-    return marked | people_among(nights, provenance.seen if provenance else ())
+Splits = Mapping[Any, Sequence[Split]]
+"""The folds of each kind of split."""
 
 
-def require_apart(train: Sequence[Night], test: Sequence[Night], flags: str) -> None:
-    shared = people_among(test, identities(train))
-    if shared:
-        example = next(night.name for night in test if night.person in shared)
-        raise InputError(f"{flags} share {len(shared)} person(s), as in {example}. Keep each person in one.")
-
-
-def splits_by_person(
-    nights: Sequence[Night],
-    test: Sequence[Night] | None,
+def begin_sweep(
+    folder: Path,
+    plan: Sweep,
+    splits: Splits,
+    source: Sequence[Night],
+    encoder: Encoder | None,
     seen: Collection[str],
-    folds: int | None,
-    allow_seen: bool,
-) -> list[Split]:
-    """``test`` if given; else the people the encoder did not see, if it saw scored ones; else folds."""
-    if test is not None:
-        if not allow_seen and any(night.person in seen for night in test):
-            raise _seen_error("some people in --test-data")
-        return [Split(list(nights), list(test))]
-    candidates = testable(nights, seen, allow_seen and (folds is not None or _all(nights, seen)))
-    if folds is None and len(scored_people(candidates)) < len(scored_people(nights)):
-        return [split_off(nights, scored_people(candidates))]
-    return [split_off(nights, scored_people(fold.test)) for fold in folds_by_person(candidates, folds)]
+) -> None:
+    """Methods, ratios and seeds may be added to a folder later, so they are not part of its identity."""
+    nights = nights_in(_all_folds(splits))
+    settings, resolved = encoder_record(encoder)
+    settings |= {
+        "--split": sorted(splits),
+        "data": data_identity(nights),
+        "--source": data_identity(source) if source else None,
+        "folds": digest(*(people(fold.test) for kind in sorted(splits) for fold in splits[kind])),
+        "--draw": plan.draw,
+        "--finetune-steps": plan.finetune_steps,
+    }
+    about = {"Encoder": _describe_encoder(encoder, nights), "Data": describe(nights)}
+    if source:
+        about["Source of other labels"] = f"{describe(source)}, {count_labels(source).sum():,} labels"
+    about |= {f"Split by {kind}": describe_folds(kind, folds) for kind, folds in splits.items()}
+    about["Labels"] = f"Drawn at random by {plan.draw}, nested across ratios"
+    if encoder:
+        lines = stand_ins([*nights, *source], encoder.provenance.channels)
+        about["Channels"] = " ".join(lines) or "As in training"
+    notes = _caveats(splits, source, encoder, seen)
+    begin_results(folder, settings, resolved, splits, about, notes, source)
 
 
-def folds_by_person(nights: Sequence[Night], folds: int | None) -> list[Split]:
-    """As many folds as asked for; by default five, or one for each person of a smaller cohort."""
-    available = len(scored_people(nights))
-    if folds is None and 1 < available < DEFAULT_FOLDS:
-        notice(f"There are only {available} scored people, so there are {available} folds.")
-        folds = available
-    return person_folds(nights, DEFAULT_FOLDS if folds is None else folds)
-
-
-def testable(nights: Sequence[Night], seen: Collection[str], allow_seen: bool) -> list[Night]:
-    """The nights of the people who may be tested."""
-    if allow_seen:
-        return list(nights)
-    if _all(nights, seen):
-        raise _seen_error("every scored person in this data")
-    return [night for night in nights if night.person not in seen]
-
-
-class SpentLabels(NamedTuple):
-    """The labels of a training pool that an encoder has already used."""
-
-    masks: list[np.ndarray]
-    ratio: float
-    seed: int | None
-    """The seed whose draws hold them all, if there is one."""
-
-
-def spent_labels(
-    pool: Sequence[Night], seen: Collection[str], provenance: Provenance | None, unit: str
-) -> SpentLabels | None:
-    if provenance is None or not provenance.n_labels or not any(night.person in seen for night in pool):
-        return None
-    draw = provenance.label_draw
-    if draw and draw["pool"] == pool_digest(pool):
-        masks = draw_labels(pool, draw["ratio"], draw["seed"], draw["unit"])
-        return SpentLabels(masks, draw["ratio"], draw["seed"] if draw["unit"] == unit else None)
-    # The draw cannot be repeated on this pool, so any label of the people it saw may have been used.
-    masks = [night.scored & (night.person in seen) for night in pool]
-    return SpentLabels(masks, share_of(pool, masks), None)
-
-
-def share_of(pool: Sequence[Night], masks: Sequence[np.ndarray]) -> float:
-    return round(sum(int(mask.sum()) for mask in masks) / sum(int(night.scored.sum()) for night in pool), 4)
-
-
-def _all(nights: Sequence[Night], seen: Collection[str]) -> bool:
-    return all(person in seen for person in scored_people(nights))
-
-
-def _seen_error(whom: str) -> InputError:
-    return InputError(
-        f"The encoder was trained on {whom}, so testing there would flatter it. "
-        "Give other people, or --allow-seen to go on; the report will say so."
+def begin_results(
+    folder: Path,
+    settings: Mapping[str, Any],
+    resolved: Mapping[str, Any],
+    splits: Splits,
+    about: Mapping[str, str],
+    notes: Sequence[str] = (),
+    source: Sequence[Night] = (),
+) -> None:
+    """Write the protocol and the splits, or check that ``folder`` holds the start of the same work."""
+    everyone = nights_in(_all_folds(splits))
+    tested = _tested(splits)
+    simulated = any(night.simulated for night in tested)
+    if not simulated and any(night.simulated for night in (*everyone, *source)):
+        notes = [*notes, "Some training labels are simulated. The test nights are real."]
+    begin_or_continue(
+        folder / "protocol.json",
+        "results",
+        settings,
+        resolved,
+        about=about,
+        notes=notes,
+        simulated=simulated,
+        stages=np.flatnonzero(count_labels(everyone)).tolist(),
+        cohorts=sorted({night.cohort for night in tested}),
+        n_people=len(people(everyone)),
+        n_folds={kind: len(folds) for kind, folds in splits.items()},
+        scorers=_agreement(tested),
     )
+    for part in (folder / "predictions", *folder.glob("embeddings/*")):
+        remove_partial(part)
+    for kind, folds in splits.items():
+        listed = [{"train": _listed(train), "test": _listed(test)} for train, test in folds]
+        write_json(folder / f"splits-{kind}.json", "results", {"simulated": simulated, "folds": listed})
+
+
+def data_identity(nights: Sequence[Night]) -> str:
+    """A description that changes whenever the nights, their channels or their labels do."""
+    return f"{describe(nights)}, digest {digest(pool_digest(nights), *sorted(map(_contents, nights)))}"
+
+
+def describe(nights: Sequence[Night]) -> str:
+    cohorts = ", ".join(sorted({night.cohort for night in nights}))
+    return f"{len(nights)} night(s) of {len(people(nights))} person(s) from {cohorts}"
+
+
+def describe_folds(kind: str, folds: Sequence[Split]) -> str:
+    tested = len(people([night for fold in folds for night in fold.test]))
+    if kind == "epoch":
+        return f"The epochs of {tested} person(s) are pooled; those not labelled are tested"
+    if len(folds) > 1:
+        return f"{len(folds)} folds; each of {tested} people is tested once, and scores are pooled over folds"
+    return f"{len(people(folds[0].train))} training and {tested} test people"
+
+
+def _caveats(
+    splits: Splits, source: Sequence[Night], encoder: Encoder | None, seen: Collection[str]
+) -> list[str]:
+    notes = []
+    tested = _tested(splits)
+    if encoder and encoder.provenance.n_labels:
+        notes.append(
+            f"The encoder itself was trained on {encoder.provenance.n_labels:,} labels. Where they are this "
+            "cohort's training labels, each ratio includes them; otherwise the regime is source+target."
+        )
+    if flattered := people([night for night in tested if night.person in seen]):
+        notes.append(f"The encoder was trained on {len(flattered)} of the test people, which flatters it.")
+    labelled_first = source or [night for fold in _all_folds(splits) for night in fold.train]
+    reads_eog = encoder is None or "eog" in encoder.roles
+    if reads_eog and has_eog(tested) and not has_eog(labelled_first):
+        notes.append("The test nights have EOG, which the labelled ones lack. Compare with --eog none.")
+        notice(notes[-1])
+    return notes
+
+
+def _all_folds(splits: Splits) -> list[Split]:
+    return [fold for folds in splits.values() for fold in folds]
+
+
+def _tested(splits: Splits) -> list[Night]:
+    return list(dict.fromkeys(night for fold in _all_folds(splits) for night in fold.test))
+
+
+def _contents(night: Night) -> str:
+    values = night.signals if night.kind == "signals" else night.embeddings
+    first_epoch = values[np.flatnonzero(night.usable)[:1]]
+    arrays = (night.stages, night.usable, first_epoch)
+    return digest(night.fingerprint, night.channels, *(array.tobytes() for array in arrays))
+
+
+def _listed(nights: Sequence[Night]) -> list[dict[str, Any]]:
+    return [{"night": night.name, "subject": night.subject, "epochs": len(night)} for night in nights]
+
+
+def _describe_encoder(encoder: Encoder | None, nights: Sequence[Night]) -> str:
+    if nights[0].kind == "embeddings":
+        return f"Given embeddings of {nights[0].embeddings.shape[1]} numbers"
+    if encoder is None:
+        return "None"
+    facts = encoder.provenance
+    size = f"{encoder.name}, {sum(weights.numel() for weights in encoder.parameters()):,} parameters"
+    if not facts.steps:
+        return size
+    whom = "simulated people" if facts.simulated else "people"
+    return (
+        f"{size}; trained with {' then '.join(facts.objectives)} for {facts.steps:,} steps on "
+        f"{facts.n_people} {whom}, using {facts.n_labels or 'no'} labels"
+    )
+
+
+def _agreement(nights: Sequence[Night]) -> dict[str, float] | None:
+    """The second scorer's scores against the first, where there are two."""
+    total = np.zeros((N_STAGES, N_STAGES), np.int64)
+    for night in nights:
+        if night.second_stages is not None:
+            both = night.scored & (night.second_stages != UNSCORED)
+            total += confusion_matrix(night.stages[both], night.second_stages[both])
+    if not total.any():
+        return None
+    found = scores(total, np.flatnonzero(total.sum(axis=1)).tolist())
+    return {name: float(found[name]) for name in ("accuracy", "macro_f1", "kappa")}

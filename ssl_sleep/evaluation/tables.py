@@ -1,7 +1,7 @@
 """From outcomes to tables: a row per fit, a summary with intervals, and gains over the controls."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -41,12 +41,21 @@ class Pooled:
         return {name: value.mean(axis=1) for name, value in scores(confusions, self.stages).items()}
 
     @property
+    def n_labels(self) -> int:
+        """Of a fit, on average."""
+        return round(np.mean([sum(tally.facts["labels_per_stage"]) for tally in self.tallies]))
+
+    @property
     def interval(self) -> str:
         return OVER_PEOPLE if len(self.people) >= ENOUGH_PEOPLE else OVER_SEEDS
 
     @property
     def reliability(self) -> np.ndarray:
         return np.sum([tally.reliability for tally in self.tallies], axis=0)
+
+    def mean(self, name: str) -> float:
+        """A score, averaged over seeds."""
+        return float(self.by_seed[name].mean())
 
     def bounds(self, name: str) -> tuple[float, float]:
         """The interval of a score."""
@@ -72,18 +81,21 @@ def pool(tallies: Sequence[Tally], stages: Sequence[int], n_folds: dict[str, int
     pooled = {}
     for group, by_seed in found.items():
         whole = {seed: folds for seed, folds in by_seed.items() if len(folds) == n_folds[group.split]}
-        if not whole:
-            continue
-        members = [tally for folds in whole.values() for tally in folds]
-        people = sorted({person for tally in members for person, c in tally.confusions.items() if c.any()})
-        place = {person: index for index, person in enumerate(people)}
-        confusions = np.zeros((len(whole), len(people), N_STAGES, N_STAGES))
-        for row, folds in enumerate(whole.values()):
-            for tally in folds:
-                for person in tally.confusions.keys() & place.keys():
-                    confusions[row, place[person]] += tally.confusions[person]
-        pooled[group] = Pooled(list(whole), people, confusions, members, stages)
+        if whole:
+            pooled[group] = _over_folds(whole, stages)
     return pooled
+
+
+def _over_folds(by_seed: dict[int, list[Tally]], stages: Sequence[int]) -> Pooled:
+    tallies = [tally for folds in by_seed.values() for tally in folds]
+    tested = {person for tally in tallies for person, counts in tally.confusions.items() if counts.any()}
+    places = {person: place for place, person in enumerate(sorted(tested))}
+    confusions = np.zeros((len(by_seed), len(places), N_STAGES, N_STAGES))
+    for row, folds in enumerate(by_seed.values()):
+        for tally in folds:
+            for person in tally.confusions.keys() & tested:
+                confusions[row, places[person]] += tally.confusions[person]
+    return Pooled(list(by_seed), list(places), confusions, tallies, stages)
 
 
 def results_table(tallies: Sequence[Tally], stages: Sequence[int]) -> pd.DataFrame:
@@ -108,34 +120,36 @@ def summary_table(pooled: dict[Group, Pooled]) -> pd.DataFrame:
         row: dict[str, Any] = group._asdict() | {
             "n_seeds": len(result.seeds),
             "n_people": len(result.people),
-            "n_labels": round(np.mean([sum(tally.facts["labels_per_stage"]) for tally in result.tallies])),
+            "n_labels": result.n_labels,
             "n_test": round(result.confusions.sum() / len(result.seeds)),
         }
-        row |= {name: values.mean() for name, values in result.by_seed.items()}
+        row |= {name: result.mean(name) for name in result.by_seed}
         for name in MAIN_SCORES:
             row[f"{name}_low"], row[f"{name}_high"] = result.bounds(name)
         row |= {"interval": result.interval, "calibration_error": calibration_error(result.reliability)}
-        if silhouettes := [
-            tally.facts["silhouette"] for tally in result.tallies if "silhouette" in tally.facts
-        ]:
+        silhouettes = [tally.facts["silhouette"] for tally in result.tallies if "silhouette" in tally.facts]
+        if silhouettes:
             row["silhouette"] = pd.Series(silhouettes).mean()
         rows.append(row)
     return pd.DataFrame(rows)
 
 
-def controls_of(group: Group, pooled: dict[Group, Pooled]) -> Iterator[Group]:
-    """Each control under the same method, or failing that under the linear probe."""
-    for control in CONTROLS:
-        candidates = (group._replace(model=control, method=method) for method in (group.method, "linear"))
-        if match := next((candidate for candidate in candidates if candidate in pooled), None):
-            yield match
+def controls_of(group: Group, pooled: dict[Group, Pooled]) -> list[Group]:
+    """Each control under the same method, or failing that under the linear probe. A control has none."""
+    if group.model in CONTROLS:
+        return []
+    controls = []
+    for name in CONTROLS:
+        candidates = [group._replace(model=name, method=method) for method in (group.method, "linear")]
+        controls += [candidate for candidate in candidates if candidate in pooled][:1]
+    return controls
 
 
 def gains_table(pooled: dict[Group, Pooled]) -> pd.DataFrame:
     """The paired difference in macro-F1 between each model and each of its controls."""
     rows = []
     for group, result in pooled.items():
-        for control in controls_of(group, pooled) if group.model not in CONTROLS else ():
+        for control in controls_of(group, pooled):
             baseline = pooled[control]
             if (baseline.seeds, baseline.people) == (result.seeds, result.people):
                 gain = (result.by_seed["macro_f1"] - baseline.by_seed["macro_f1"]).mean()

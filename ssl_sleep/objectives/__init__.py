@@ -42,4 +42,4 @@ def register_objective(name: str, objective: type[Objective]) -> None:
 def create_objective(
     name: str, encoder: Encoder, *, preset: Literal["paper", "small"] = "paper", **options: Any
 ) -> Objective:
-    return OBJECTIVES.get(name)(encoder, **OBJECTIVES.resolve_options(name, preset, options, given=1))
+    return OBJECTIVES.get(name)(encoder, **OBJECTIVES.resolve_options(name, preset, options))

@@ -1,1 +1,1 @@
-"""A scored night to files: a table, EDF+ annotations, a picture and sleep statistics."""
+"""A lab's nights to hypnograms: fitting a stager, scoring with it, and what to score by hand next."""

@@ -20,9 +20,9 @@ class Checkpoint(NamedTuple):
 
 
 class Checkpoints:
-    def __init__(self, folder: Path, stage: int = 1) -> None:
+    def __init__(self, folder: Path, training_stage: int = 1) -> None:
         self.folder = folder
-        self.prefix = f"stage{stage}-step"
+        self.prefix = f"stage{training_stage}-step"
 
     def save(self, checkpoint: Checkpoint) -> None:
         """Write a checkpoint whole, and only then drop the oldest."""
@@ -31,8 +31,10 @@ class Checkpoints:
         remove_partial(self.folder)
         write_tensors(path, checkpoint.tensors, {"checkpoint": json.dumps(facts)})
         # Newer ones exist only if they were found damaged.
-        for stale in set(self._paths()) - set([other for other in self._paths() if other <= path][:KEPT]):
-            stale.unlink()
+        kept = [other for other in self._paths() if other <= path][:KEPT]
+        for other in self._paths():
+            if other not in kept:
+                other.unlink()
 
     def newest(self) -> Checkpoint | None:
         for path in self._paths():
@@ -47,4 +49,5 @@ class Checkpoints:
         return None
 
     def _paths(self) -> list[Path]:
+        """Newest first."""
         return sorted(self.folder.glob(f"{self.prefix}*.safetensors"), reverse=True)

@@ -1,16 +1,20 @@
 """Processes, devices and precision, as Accelerate finds them."""
 
+import ctypes
 import os
+import platform
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, cast
 
 import torch
 from accelerate import Accelerator, PartialState
-from accelerate.state import AcceleratorState, is_initialized
-from accelerate.utils import AutocastKwargs, DistributedDataParallelKwargs, broadcast_object_list
+from accelerate.state import is_initialized
+from accelerate.utils import DistributedDataParallelKwargs, broadcast_object_list
+from torch import nn
 
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.core.files import locked, remove_partial
@@ -20,6 +24,10 @@ T = TypeVar("T")
 
 # Processes wait for each other while one prepares a cohort or finishes its folds.
 PATIENCE = timedelta(hours=24)
+LARGE_NETWORK = 1_000_000  # parameters
+# From glibc's malloc.h.
+M_TRIM_THRESHOLD = -1
+M_MMAP_MAX = -4
 
 
 def processes() -> PartialState:
@@ -33,36 +41,59 @@ def leave_process_group() -> None:
         processes().destroy_process_group()
 
 
-def resolve_precision(precision: Precision) -> str:
-    """``auto`` is the launcher's choice if it made one, else bf16 where the device computes in it."""
-    chosen: str = precision
+def resolve_precision(precision: Precision, begun_in: Precision | None = None) -> Precision:
+    """The precision that will really run.
+
+    ``auto`` is the launcher's choice if it made one, else the one that a resumed run was ``begun_in``, else
+    bf16 where the device computes in it.
+    """
+    launchers = os.environ.get("ACCELERATE_MIXED_PRECISION", "no").lower()
+    if precision == "auto" and launchers in ("bf16", "fp16"):
+        precision = cast(Precision, launchers)
     if precision == "auto":
-        chosen = os.environ.get("ACCELERATE_MIXED_PRECISION", "no").lower()
-        if chosen not in ("bf16", "fp16"):
-            return "bf16" if _has_bf16() else "fp32"
-    if chosen == "fp16" and processes().device.type == "cpu":
+        precision = begun_in or ("bf16" if _has_bf16() else "fp32")
+    if precision == "fp16" and processes().device.type == "cpu":
         notice("fp16 needs a GPU; using fp32.")
         return "fp32"
-    return chosen
+    return precision
 
 
-def make_accelerator(precision: str, find_unused: bool = False, **tracking: Any) -> Accelerator:
-    """An accelerator for one training.
-
-    Accelerate fixes one mixed precision per process, so fp32 is that precision with autocast off.
-    """
+def make_accelerator(find_unused: bool = False, **tracking: Any) -> Accelerator:
+    """Accelerate fixes one mixed precision for a whole process, so each `Trainer` applies its own instead."""
     processes()
-    if is_initialized():
-        mixed = AcceleratorState().mixed_precision
-    else:
-        mixed = precision if precision != "fp32" else "bf16" if _has_bf16() else "no"
-    if precision not in ("fp32", mixed):
-        notice(f"This process already uses mixed precision {mixed!r}, so {precision} is not applied.")
-    handlers = [
-        AutocastKwargs(enabled=precision != "fp32"),
-        DistributedDataParallelKwargs(find_unused_parameters=find_unused),
-    ]
-    return Accelerator(cpu=_on_cpu(), mixed_precision=mixed, kwargs_handlers=handlers, **tracking)
+    mixed_precision = None if is_initialized() else "no"
+    handlers = [DistributedDataParallelKwargs(find_unused_parameters=find_unused)]
+    return Accelerator(cpu=_on_cpu(), mixed_precision=mixed_precision, kwargs_handlers=handlers, **tracking)
+
+
+class SharedNorms:
+    """Batch norm over all processes, for as long as they train together.
+
+    Were it left in, a process that went on to fine-tune the model would wait for the others for ever.
+    """
+
+    def __init__(self) -> None:
+        self.places: list[tuple[nn.Module, str, nn.Module]] = []
+
+    def put_into(self, model: nn.Module) -> None:
+        """The new layers share their tensors with the old, so the model must be on its device already."""
+        self.places = [
+            (parent, name, child) for parent in model.modules() for name, child in parent.named_children()
+        ]
+        nn.SyncBatchNorm.convert_sync_batchnorm(model)
+
+    def take_out(self) -> None:
+        for parent, name, child in self.places:
+            parent.add_module(name, child)
+
+
+def reuse_freed_memory(network: nn.Module, device: torch.device) -> None:
+    """For a large network on a CPU, make this process keep up to 2 GB of freed memory from now on.
+
+    Otherwise glibc fetches each large tensor from the system anew, page by page: a quarter of a step.
+    """
+    if device.type == "cpu" and sum(weights.numel() for weights in network.parameters()) > LARGE_NETWORK:
+        _tune_allocator()
 
 
 def on_main(work: Callable[[], T]) -> T:
@@ -70,16 +101,16 @@ def on_main(work: Callable[[], T]) -> T:
     state = processes()
     if state.num_processes == 1:
         return work()
-    outcome: list = [None, None]
+    result = failure = None
     if state.is_main_process:
         try:
-            outcome[0] = work()
+            result = work()
         except (InputError, OSError) as error:
-            outcome[1] = error
-    result, failure = broadcast_object_list(outcome)
+            failure = error
+    result, failure = broadcast_object_list([result, failure])
     if failure is not None:
         raise failure
-    return result
+    return cast(T, result)
 
 
 def my_share(items: Sequence[T]) -> Sequence[T]:
@@ -114,6 +145,14 @@ def seed_generators(seed: int, device: torch.device) -> None:
     torch.default_generator.manual_seed(seed)
     if device.type != "cpu":
         torch.get_device_module(device).manual_seed(seed)
+
+
+@cache
+def _tune_allocator() -> None:
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_MAX, 0)
+        mallopt(M_TRIM_THRESHOLD, 2**31 - 1)
 
 
 def _on_cpu() -> bool:

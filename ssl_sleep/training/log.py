@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +13,28 @@ Tracker = Callable[..., None]
 
 
 class RunLog:
-    """Appends the rows of one training stage. Steps are counted through all stages, from ``offset``."""
+    """Appends the rows of one training stage. Steps are counted through all of them, from ``offset``."""
 
     def __init__(
         self,
         path: Path,
-        stage: int = 1,
+        training_stage: int = 1,
         offset: int = 0,
         simulated: bool = False,
         tracker: Tracker | None = None,
     ) -> None:
-        self.path, self.offset, self.tracker = path, offset, tracker
-        self.marks: Row = {"stage": stage} | ({"data": "simulated"} if simulated else {})
+        self.path = path
+        self.offset = offset
+        self.tracker = tracker
+        self.marks: Row = {"stage": training_stage}
+        if simulated:
+            self.marks["data"] = "simulated"
 
     def rewind(self, step: int) -> None:
         """Drop what was logged after ``step``, since those steps are about to be taken again."""
-        rows = read_log(self.path)
+        last = self.offset + step
         kept = [
-            row for row in rows if row["stage"] != self.marks["stage"] or row["step"] <= self.offset + step
+            row for row in read_log(self.path) if row["stage"] != self.marks["stage"] or row["step"] <= last
         ]
         write_text(self.path, _lines(kept))
 
@@ -48,12 +53,12 @@ class RunLog:
 
 def read_log(path: Path) -> list[Row]:
     """The whole rows of a log; a kill may have cut the last one short."""
+    if not path.exists():
+        return []
     rows = []
-    for line in path.read_text(encoding="utf-8", errors="replace").splitlines() if path.exists() else []:
-        try:
+    for line in path.read_text(encoding="utf-8", errors="replace").splitlines():
+        with suppress(ValueError):
             rows.append(json.loads(line))
-        except ValueError:
-            continue
     return rows
 
 

@@ -1,19 +1,31 @@
 """One optimisation step of any objective, on one process or many, and the state that it changes."""
 
-from contextlib import nullcontext
+import math
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import partial, reduce
+from functools import reduce
+from typing import Any
 
 import numpy as np
 import torch
 from accelerate.utils import broadcast
 from torch import Tensor, nn
+from torch.optim import SGD, Adam, AdamW, Optimizer
 
-from ssl_sleep.objectives.base import Batch, Objective
-from ssl_sleep.training.devices import Precision, make_accelerator, resolve_precision, seed_generators
-from ssl_sleep.training.optimizers import build_optimizer, learning_rate
+from ssl_sleep.core.tensor_files import as_section, section
+from ssl_sleep.objectives.base import Batch, Objective, Optim, Phase
+from ssl_sleep.training.devices import (
+    Precision,
+    SharedNorms,
+    make_accelerator,
+    processes,
+    resolve_precision,
+    reuse_freed_memory,
+    seed_generators,
+)
 
 HALF_TYPES = {"bf16": torch.bfloat16, "fp16": torch.float16}
+Losses = dict[str, Tensor]
 
 
 class Trainer:
@@ -28,65 +40,65 @@ class Trainer:
         accumulate: int = 1,
         joint: bool = False,
     ) -> None:
-        self.objective, self.steps, self.seed, self.accumulate = objective, steps, seed, accumulate
-        skips_parameters = len(objective.phases()) > 1 or objective.leaves_parameters_unused
-        chosen = resolve_precision(precision)
-        self.accelerator = make_accelerator(chosen, skips_parameters)
-        self.device = self.accelerator.device
-        dtype = None if chosen == "fp32" else HALF_TYPES.get(self.accelerator.mixed_precision)
-        # Accelerate's own context rebuilds os.environ on every entry, which outlasts a small step.
-        self.autocast = partial(torch.autocast, self.device.type, dtype, enabled=dtype is not None)
-        self.n_processes = self.accelerator.num_processes if joint else 1
-        self.rank = self.accelerator.process_index if joint else 0
-        if self.n_processes > 1 and self.device.type == "cuda":
-            nn.SyncBatchNorm.convert_sync_batchnorm(objective)
+        self.objective = objective
+        self.steps = steps
+        self.seed = seed
+        self.accumulate = accumulate
+        self.precision = resolve_precision(precision)
+        self.device = processes().device
+        self.n_processes = processes().num_processes if joint else 1
+        self.rank = processes().process_index if joint else 0
+
         objective.to(self.device).train()
+        reuse_freed_memory(getattr(objective, "encoder", objective), self.device)
+        self.shared_norms = SharedNorms()
+        if self.n_processes > 1 and self.device.type == "cuda":
+            self.shared_norms.put_into(objective)
         self.parameters = list(objective.parameters())
         self.phases = objective.phases()
         self.optimizers = [build_optimizer(phase, self.device) for phase in self.phases]
-        self.model = self.accelerator.prepare(objective) if self.n_processes > 1 else objective
         # Accelerate's own stepping would unscale every optimiser at once and update the scale per phase.
-        self.scaler = self.accelerator.scaler or torch.amp.GradScaler(enabled=False)
+        self.scaler = torch.amp.GradScaler(self.device.type, enabled=self.precision == "fp16")
+        self.model: nn.Module = objective
+        if self.n_processes > 1:
+            skips_parameters = len(self.phases) > 1 or objective.leaves_parameters_unused
+            self.accelerator = make_accelerator(find_unused=skips_parameters)
+            self.model = self.accelerator.prepare(objective)
 
-    def step(self, step: int, batch: Batch) -> dict[str, Tensor]:
+    def step(self, step: int, batch: Batch) -> Losses:
         """Run every phase on the batch. Returns the losses, left on the device so that nothing waits."""
         seed = np.random.SeedSequence([self.seed, step, self.rank]).generate_state(1)[0]
         seed_generators(int(seed), self.device)
-        x, y = (part.to(self.device, non_blocking=self.device.type == "cuda") for part in (batch.x, batch.y))
-        parts = [
-            replace(batch, x=x, y=y, progress=step / self.steps, joint=self.n_processes > 1, carried={})
-            for x, y in zip(x.chunk(self.accumulate), y.chunk(self.accumulate), strict=True)
-        ]
-        losses: dict[str, Tensor] = {}
+        parts = self._parts(batch, step)
+        losses: Losses = {}
         for phase, optimizer in zip(self.phases, self.optimizers, strict=True):
             for part in parts:
                 for name, loss in self._backpropagate(part, phase.name, part is parts[-1]).items():
                     losses[name] = losses.get(name, 0) + loss.detach().float() / len(parts)
-            rate = learning_rate(phase.optim, step, self.steps)
-            for group in optimizer.param_groups:
-                group["lr"] = rate * group.get("lr_scale", 1.0)
-            if phase.optim.clip_norm is not None:
-                self.scaler.unscale_(optimizer)
-                owned = [parameter for group in optimizer.param_groups for parameter in group["params"]]
-                nn.utils.clip_grad_norm_(owned, phase.optim.clip_norm)
-            self.scaler.step(optimizer)
-            for parameter in self.parameters:
-                parameter.grad = None
+            self._update(optimizer, phase.optim, step)
         self.scaler.update()
         self.objective.after_step()
         return losses
 
-    def _backpropagate(self, batch: Batch, phase: str, last: bool) -> dict[str, Tensor]:
-        with nullcontext() if last or self.n_processes == 1 else self.accelerator.no_sync(self.model):
-            with self.autocast():
-                losses = self.model(batch, phase)
-            total: Tensor = reduce(torch.add, losses.values())
-            self.scaler.scale(total / self.accumulate).backward()
-        return losses
+    def finish(self, best_weights: dict[str, Tensor]) -> None:
+        """Leave the objective in evaluation mode, equal in every process and needing no other."""
+        self.share_buffers()
+        self.shared_norms.take_out()
+        if best_weights:
+            self.objective.load_state_dict(best_weights)
+        self.objective.eval()
+        self.objective.after_training()
+
+    def autocast(self) -> AbstractContextManager[Any]:
+        # Accelerate's own context rebuilds os.environ on every entry, which outlasts a small step.
+        dtype = HALF_TYPES.get(self.precision)
+        return torch.autocast(self.device.type, dtype, enabled=dtype is not None)
 
     def total(self, values: Tensor) -> Tensor:
         """The sum over the processes that train together, on the CPU."""
-        return (self.accelerator.reduce(values.to(self.device)) if self.n_processes > 1 else values).cpu()
+        if self.n_processes > 1:
+            values = self.accelerator.reduce(values.to(self.device))
+        return values.cpu()
 
     def share_buffers(self) -> None:
         """Give every process the main one's running statistics, which drift apart in each forward pass."""
@@ -95,10 +107,10 @@ class Trainer:
 
     def state(self) -> dict[str, Tensor]:
         """Everything that later steps depend on. Random state is not in it: each step seeds its own."""
-        tensors = {f"model/{name}": value for name, value in self.objective.state_dict().items()}
+        tensors = as_section(self.objective.state_dict(), "model")
         for number, optimizer in enumerate(self.optimizers):
             for index, moments in optimizer.state_dict()["state"].items():
-                tensors |= {f"optimizer{number}/{index}/{name}": value for name, value in moments.items()}
+                tensors |= as_section(moments, f"optimizer{number}/{index}")
         for name, value in self.scaler.state_dict().items():
             tensors[f"scaler/{name}"] = torch.tensor(value)
         return tensors
@@ -106,11 +118,11 @@ class Trainer:
     def restore(self, tensors: dict[str, Tensor]) -> None:
         self.objective.load_state_dict(section(tensors, "model"))
         for number, optimizer in enumerate(self.optimizers):
-            owned = [parameter for group in optimizer.param_groups for parameter in group["params"]]
+            parameters = _parameters_of(optimizer)
             saved = optimizer.state_dict()
             for key, value in section(tensors, f"optimizer{number}").items():
                 index, name = key.split("/")
-                parameter = owned[int(index)]
+                parameter = parameters[int(index)]
                 if value.shape == parameter.shape:  # fused kernels need the parameter's memory layout
                     value = torch.empty_like(parameter).copy_(value)
                 saved["state"].setdefault(int(index), {})[name] = value
@@ -118,9 +130,59 @@ class Trainer:
         if scaler := section(tensors, "scaler"):
             self.scaler.load_state_dict({name: value.item() for name, value in scaler.items()})
 
+    def _parts(self, batch: Batch, step: int) -> list[Batch]:
+        """The batch on the device, in as many parts as gradients are accumulated over."""
+        non_blocking = self.device.type == "cuda"
+        xs = batch.x.to(self.device, non_blocking=non_blocking).chunk(self.accumulate)
+        ys = batch.y.to(self.device, non_blocking=non_blocking).chunk(self.accumulate)
+        return [
+            replace(batch, x=x, y=y, progress=step / self.steps, joint=self.n_processes > 1, carried={})
+            for x, y in zip(xs, ys, strict=True)
+        ]
 
-def section(tensors: dict[str, Tensor], name: str) -> dict[str, Tensor]:
-    """The tensors stored under ``name/``, without that prefix."""
-    return {
-        key.removeprefix(f"{name}/"): value for key, value in tensors.items() if key.startswith(f"{name}/")
-    }
+    def _backpropagate(self, batch: Batch, phase: str, last: bool) -> Losses:
+        more_to_come = self.n_processes > 1 and not last
+        with self.accelerator.no_sync(self.model) if more_to_come else nullcontext():
+            with self.autocast():
+                losses = self.model(batch, phase)
+            total: Tensor = reduce(torch.add, losses.values())
+            self.scaler.scale(total / self.accumulate).backward()
+        return losses
+
+    def _update(self, optimizer: Optimizer, optim: Optim, step: int) -> None:
+        rate = learning_rate(optim, step, self.steps)
+        for group in optimizer.param_groups:
+            group["lr"] = rate * group.get("lr_scale", 1.0)
+        if optim.clip_norm is not None:
+            self.scaler.unscale_(optimizer)
+            nn.utils.clip_grad_norm_(_parameters_of(optimizer), optim.clip_norm)
+        self.scaler.step(optimizer)
+        for parameter in self.parameters:
+            parameter.grad = None
+
+
+def build_optimizer(phase: Phase, device: torch.device) -> Optimizer:
+    optim = phase.optim
+    parameters: list[Any] = list(phase.parameters)
+    if optim.kind == "sgd":
+        return SGD(parameters, optim.lr, optim.betas[0], weight_decay=optim.weight_decay, fused=False)
+    kind = AdamW if optim.kind == "adamw" else Adam
+    fused = device.type in ("cpu", "cuda")
+    return kind(
+        parameters, optim.lr, optim.betas, weight_decay=optim.weight_decay, amsgrad=optim.amsgrad, fused=fused
+    )
+
+
+def learning_rate(optim: Optim, step: int, steps: int) -> float:
+    """The rate for the step of index ``step`` out of ``steps``."""
+    warm = round(optim.warmup * steps)
+    if step < warm:
+        return optim.lr * (step + 1) / warm
+    rate = optim.lr * 0.1 ** sum(step >= drop * steps for drop in optim.drops)
+    if optim.cosine:
+        return rate * (1 + math.cos(math.pi * (step - warm) / (steps - warm))) / 2
+    return rate
+
+
+def _parameters_of(optimizer: Optimizer) -> list[nn.Parameter]:
+    return [parameter for group in optimizer.param_groups for parameter in group["params"]]

@@ -10,8 +10,8 @@ import pytest
 from scipy.io import savemat
 
 from ssl_sleep.core.errors import InputError
-from ssl_sleep.data.open import cohort_of, open_data
 from ssl_sleep.data.reading.channels import MissingChannel
+from ssl_sleep.data.source import cohort_of, open_data
 from tests.data.builders import (
     STAGES,
     WORDS,

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from ssl_sleep.core.errors import InputError
-from ssl_sleep.data.open import cohort_of, open_data
+from ssl_sleep.data.source import cohort_of, open_data
 from tests.data.builders import assert_sits_right, epoch_notes, write_channels, write_edf
 
 NIGHTS = [

@@ -6,9 +6,9 @@ import pytest
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.hypnograms import read_hypnogram
-from ssl_sleep.data.open import open_data
 from ssl_sleep.data.reading import limits
 from ssl_sleep.data.reading.trimming import kept_epochs
+from ssl_sleep.data.source import open_data
 from tests.data.builders import (
     STAGES,
     WORDS,

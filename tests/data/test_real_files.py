@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from ssl_sleep.data.hypnograms import read_hypnogram
-from ssl_sleep.data.open import open_data
 from ssl_sleep.data.reading.trimming import kept_epochs
 from ssl_sleep.data.signals import open_recording
+from ssl_sleep.data.source import open_data
 from ssl_sleep.data.splits import count_labels, people
 from tests.data.builders import patch, signal, write_edf
 

@@ -10,12 +10,12 @@ from edfio import Bdf, BdfSignal, Patient
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.hypnograms import read_hypnogram
-from ssl_sleep.data.open import open_data
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.reading import limits
 from ssl_sleep.data.reading.channels import Derivation, MissingChannel, find_channel
 from ssl_sleep.data.reading.finding import find_nights
 from ssl_sleep.data.reading.recording import read_recording
+from ssl_sleep.data.source import open_data
 from tests.data.builders import (
     STAGES,
     assert_sits_right,

@@ -10,9 +10,9 @@ import pytest
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.files import write_json
-from ssl_sleep.data.open import open_data
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.prepare import prepare
+from ssl_sleep.data.source import open_data
 from ssl_sleep.data.store import read_manifest
 from tests.data.builders import STAGES, assert_sits_right, write_lines, write_night
 
@@ -154,7 +154,7 @@ def test_ten_thousand_nights_open_with_few_files(store):
     )
     code = (
         "import resource; resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))\n"
-        "from ssl_sleep.data.open import open_data\n"
+        "from ssl_sleep.data.source import open_data\n"
         "print(sum(len(night.signals) for night in open_data(sys.argv[1])))"
     )
     assert python(code, store).communicate()[0] == "120000\n"

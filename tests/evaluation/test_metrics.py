@@ -6,9 +6,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 
 from ssl_sleep.evaluation.compare import holm
-from ssl_sleep.evaluation.features import band_power
-from ssl_sleep.evaluation.methods.linear import fit_linear
 from ssl_sleep.evaluation.metrics import calibration_error, confusion_matrix, reliability, scores
+from ssl_sleep.probes.linear import fit_linear
+from ssl_sleep.probes.parts.features import band_power
 from tests.support import embedded_nights
 
 PUBLISHED = {
@@ -58,22 +58,3 @@ def test_calibration_error_by_hand():
 
 def test_holm_by_hand():
     assert holm(np.array([0.01, 0.04, 0.03, 0.6])) == pytest.approx([0.04, 0.09, 0.09, 0.6])
-
-
-def test_band_power_matches_welch():
-    x = np.random.default_rng(0).normal(0, 20, (3, 1, 3000)).astype(np.float32)
-    frequencies, density = signal.welch(x[:, 0], 100, nperseg=400)
-    theta = density[:, (frequencies >= 4) & (frequencies < 8)].sum(axis=1) * 0.25
-    assert band_power(x)[:, 1] == pytest.approx(np.log(theta), abs=1e-3)
-
-
-def test_the_linear_probe_is_scikit_learns_logistic_regression():
-    train, test = embedded_nights(2, epochs=600)
-    train = train.with_labels(
-        np.random.default_rng(0).random(600) < np.array([1, 0.1, 1, 0.5, 0.3])[train.stages]
-    )
-    x, y = train.embeddings[train.scored], train.stages[train.scored]
-    scaler, weights = StandardScaler().fit(x), np.bincount(y)[y] ** -0.5
-    reference = LogisticRegression(C=0.3, tol=1e-8).fit(scaler.transform(x), y, weights / weights.mean())
-    expected = reference.predict_proba(scaler.transform(test.embeddings))
-    assert fit_linear([train]).predict(test) == pytest.approx(expected, abs=5e-3)

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from ssl_sleep.core.errors import InputError
-from ssl_sleep.pipelines.published_folds import published_folds
+from ssl_sleep.experiments.published_folds import published_folds
 
 SLEEP_EDF_78 = sorted(set(range(83)) - {39, 68, 69, 78, 79})
 

@@ -8,6 +8,7 @@ import pytest
 from ssl_sleep import (
     EarlyStopping,
     InputError,
+    Protocol,
     Recipe,
     Stage,
     Sweep,
@@ -22,9 +23,10 @@ from ssl_sleep import (
 )
 from ssl_sleep.data.night import Channel
 from ssl_sleep.evaluation.outcomes import Outcome
-from ssl_sleep.pipelines.scripts import load_recipe, scripts
-from ssl_sleep.pipelines.stages import StagedTraining
-from ssl_sleep.pipelines.studies import STUDIES
+from ssl_sleep.experiments.scripts import load_recipe, scripts
+from ssl_sleep.experiments.studies import STUDIES
+from ssl_sleep.experiments.config import configure
+from ssl_sleep.experiments.training_stages import plan_training
 from ssl_sleep.training.log import read_log
 from tests.support import CHANNELS, same_weights, signal_nights
 
@@ -62,7 +64,8 @@ def test_every_variant_of_a_study_is_another_recipe_that_can_be_built(study):
     assert len({repr(recipe) for recipe in recipes}) == len(variants) > 1
     nights = signal_nights(1, epochs=400)
     for recipe in recipes:
-        assert len(StagedTraining(recipe, nights, [], BRIEF, joint=False).batches[0]) >= 4
+        config = configure(recipe, BRIEF, Protocol(), CHANNELS)
+        assert plan_training(config, nights, [], joint=False).batch_sizes[0] == 4
 
 
 def test_an_ablation_compares_its_variants_beside_one_set_of_controls(tmp_path):
@@ -149,27 +152,3 @@ def test_a_later_stage_that_cannot_work_is_refused_before_anything_is_written(tm
     with pytest.raises(InputError, match="usable epochs in a row"):
         run_recipe(recipe, signal_nights(3, epochs=5), tmp_path / "run")
     assert not (tmp_path / "run").exists()
-
-
-@pytest.mark.parametrize("method", ["context", "linear", "head", "finetune"])
-def test_a_saved_stager_predicts_as_the_fitted_one(method, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(Sweep, "finetune_steps", 2)
-    *nights, new = signal_nights(3, epochs=30)
-    stager = fit_stager(
-        "frugal-sim", [night.with_labels(night.stages != 1) for night in nights], method=method
-    )
-    assert "The labels hold no N1" in caplog.text
-    stager.save(tmp_path / "stager")
-    probabilities = load_stager(tmp_path / "stager").predict(new)
-    assert probabilities == pytest.approx(stager.predict(new), abs=1e-6)
-    assert probabilities.sum(axis=1) == pytest.approx(1, abs=1e-5)
-    if method != "finetune":
-        assert (probabilities.argmax(axis=1) == new.stages)[new.stages != 1].mean() > 0.7
-
-
-def test_a_stager_fitted_without_eog_ignores_a_nights_eog(caplog):
-    stager = fit_stager("frugal-sim", signal_nights(1, channels=CHANNELS[:1]), method="linear")
-    (both,) = signal_nights(1, seed=1)
-    eeg_alone = replace(both, values=both.signals[:, :1], channels=CHANNELS[:1])
-    assert np.array_equal(stager.predict(both), stager.predict(eeg_alone))
-    assert "fitted without EOG" in caplog.text

@@ -20,7 +20,7 @@ from ssl_sleep import (
 )
 from ssl_sleep.data.prepare import prepare
 from ssl_sleep.data.simulator import simulate
-from ssl_sleep.pipelines.embed import embed
+from ssl_sleep.evaluation.embed import embed
 
 STAGERS = ("stager-context", "stager-linear", "stager-head", "run/stager")
 RECIPE = Recipe(

@@ -4,20 +4,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from ssl_sleep.evaluation.methods import context
 
 from benchmarks import context_study
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.tensor_files import read_tensors, write_tensors
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import draw_labels, hide_labels, keep_labels
-from ssl_sleep.evaluation.methods import context
-from ssl_sleep.evaluation.methods.context import SCRATCH, ContextMethod, ContextSettings, ContextStager
-from ssl_sleep.evaluation.methods.context_crops import Crops
-from ssl_sleep.evaluation.methods.context_inputs import TIME_CONSTANTS, surroundings
-from ssl_sleep.evaluation.methods.linear import fit_linear
 from ssl_sleep.objectives.base import Batch
-from ssl_sleep.probes.context.losses import MaskedFilling, NoisyStaging
-from ssl_sleep.probes.context.network import ContextNetwork
+from ssl_sleep.probes.context import probe as context
+from ssl_sleep.probes.context.linear_part import TIME_CONSTANTS, surroundings
+from ssl_sleep.probes.context.network import ContextNetwork, Crops, MaskedFilling, NoisyStaging
+from ssl_sleep.probes.context.probe import ContextProbe, ContextSettings
+from ssl_sleep.probes.context.stager import ContextStager
+from ssl_sleep.probes.linear import LinearProbe
 from ssl_sleep.training.devices import seeded
 from ssl_sleep.training.loop import fit_locally
 
@@ -38,8 +38,14 @@ def make_night(person, length=400, dim=8, noise=1.5, stages=None):
     )
 
 
+def probe_on(nights, settings):
+    probe = ContextProbe(nights)
+    probe.settings = settings
+    return probe
+
+
 def fit(nights, settings=TINY, seed=0, start=None):
-    return ContextMethod(hide_labels(nights), settings).fit(nights, seed, start)
+    return probe_on(nights, settings).fit(nights, seed, start)
 
 
 def accuracy(stager, nights):
@@ -63,7 +69,7 @@ def stager(labelled):
 
 
 def test_context_beats_single_epochs_on_other_people(stager, labelled, strangers):
-    assert accuracy(stager, strangers) > accuracy(fit_linear(labelled), strangers) + 0.12
+    assert accuracy(stager, strangers) > accuracy(LinearProbe(labelled).fit(labelled, 0), strangers) + 0.12
 
 
 def test_each_network_learns_from_scattered_labels(stager, strangers):
@@ -83,13 +89,13 @@ def test_calibration_brings_confidence_closer_to_accuracy(stager, strangers):
 
 def test_neither_pretraining_nor_prediction_reads_stages(labelled, strangers):
     whole = [make_night(person) for person in range(8)]
-    peeking = ContextMethod(whole, TINY).fit(labelled, 0)
+    peeking = probe_on(whole, TINY).fit(labelled, 0)
     blind = fit(labelled).predict(hide_labels(strangers)[0])
     np.testing.assert_array_equal(peeking.predict(strangers[0]), blind)
 
 
 def test_a_fit_depends_on_its_seed_and_not_on_earlier_fits(labelled, strangers):
-    method = ContextMethod(hide_labels(labelled), TINY)
+    method = probe_on(labelled, TINY)
     first, other, again = (method.fit(labelled, seed).predict(strangers[0]) for seed in (0, 1, 0))
     np.testing.assert_array_equal(first, again)
     assert not np.array_equal(first, other)
@@ -102,8 +108,8 @@ def test_pretraining_runs_once_and_scratch_takes_as_many_supervised_steps(labell
         "fit_locally",
         lambda objective, batches, steps, *_: runs.append((type(objective), steps, batches(0))),
     )
-    method = ContextMethod(hide_labels(labelled))
-    for fitter in (method, method, ContextMethod(hide_labels(labelled), SCRATCH)):
+    method = ContextProbe(labelled)
+    for fitter in (method, method, ContextProbe(labelled, from_scratch=True)):
         fitter.fit(labelled, 0)
     kinds, steps, batches = zip(*runs, strict=True)
     assert kinds == (MaskedFilling, *[NoisyStaging] * 6)

@@ -18,9 +18,9 @@ import torch
 
 from ssl_sleep import STAGES, InputError, ReadOptions, create_encoder, fit_stager, read_hypnogram
 from ssl_sleep.data.reading.recording import read_recording
-from ssl_sleep.pipelines.score import score
 from ssl_sleep.scoring.annotations import write_annotations
 from ssl_sleep.scoring.picture import draw_night
+from ssl_sleep.scoring.score import score
 from ssl_sleep.scoring.scored import ScoredNight
 
 TRUTH = np.array([0, 0, 1, 2, 2, -1, -1, 3, 3, 4, 4, 0])
@@ -185,7 +185,7 @@ def test_an_unforeseen_failure_costs_one_night(model, tmp_path, monkeypatch):
             raise MemoryError("no room")
         return read_recording(path, options)
 
-    monkeypatch.setattr("ssl_sleep.pipelines.score.read_recording", read)
+    monkeypatch.setattr("ssl_sleep.scoring.score.read_recording", read)
     for name in ("huge.edf", "usual.edf"):
         write_night(tmp_path / name)
     report = score(tmp_path, model, tmp_path / "out", picture=False)

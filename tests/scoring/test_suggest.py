@@ -7,7 +7,7 @@ from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import hide_labels
 from ssl_sleep.evaluation import suggest
-from ssl_sleep.evaluation.suggest import suggest_epochs
+from ssl_sleep.scoring.suggest import suggest_epochs
 
 
 def make_night(person, stages, values=None):

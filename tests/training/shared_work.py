@@ -13,9 +13,9 @@ from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.encoders import create_encoder
 from ssl_sleep.encoders.saving import save_encoder
 from ssl_sleep.evaluation import report
+from ssl_sleep.evaluation.embed import embed
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import Batch, Optim
-from ssl_sleep.pipelines.embed import embed
 from ssl_sleep.training.devices import leave_process_group, on_main, processes, seeded
 from ssl_sleep.training.loop import train
 from ssl_sleep.training.trainer import Trainer

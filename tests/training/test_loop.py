@@ -7,15 +7,14 @@ from torch import nn
 from ssl_sleep.core.errors import InputError, TrainingError
 from ssl_sleep.encoders.scaling import Scaling
 from ssl_sleep.objectives.base import Batch, BatchSpec, Objective, Optim
-from ssl_sleep.training.batches import NightBatches, ScaledNights
+from ssl_sleep.training.batches import NightBatches
 from ssl_sleep.training.checkpoints import Checkpoints
 from ssl_sleep.training.devices import seeded
 from ssl_sleep.training.log import RunLog, read_log
-from ssl_sleep.training.loop import Record, train
-from ssl_sleep.training.optimizers import learning_rate
+from ssl_sleep.training.loop import train
+from ssl_sleep.training.journal import FolderJournal, require_trackers, tracked
 from ssl_sleep.training.stopping import BestKeeper, EarlyStopping
-from ssl_sleep.training.trackers import require_installed, tracked
-from ssl_sleep.training.trainer import Trainer
+from ssl_sleep.training.trainer import Trainer, learning_rate
 from tests.support import Plain, same_weights, signal_nights
 
 
@@ -37,8 +36,8 @@ def batches(step):
 
 
 def run(objective, folder, steps=100, keeper=None, source=batches, **options):
-    record = Record(Checkpoints(folder / "checkpoints"), RunLog(folder / "log.jsonl"), "test")
-    return train(Trainer(objective, steps, precision="fp32", **options), source, record, keeper)
+    journal = FolderJournal(Checkpoints(folder / "checkpoints"), RunLog(folder / "log.jsonl"), "test")
+    return train(Trainer(objective, steps, precision="fp32", **options), source, journal, keeper)
 
 
 def test_a_step_is_plain_adam():
@@ -52,6 +51,18 @@ def test_a_step_is_plain_adam():
     torch.testing.assert_close(ours.state_dict(), theirs.state_dict())
 
 
+def test_gradients_are_clipped_to_their_norm():
+    def distance_moved(clip_norm):
+        objective = Regression()
+        objective.optim = Optim("sgd", lr=1.0, clip_norm=clip_norm)
+        before = nn.utils.parameters_to_vector(objective.parameters()).clone()
+        train(Trainer(objective, 1, precision="fp32"), batches)
+        return (nn.utils.parameters_to_vector(objective.parameters()) - before).norm().item()
+
+    assert distance_moved(None) > 0.1
+    assert distance_moved(0.01) == pytest.approx(0.01, rel=1e-3)
+
+
 def test_accumulation_gives_the_whole_batch(tmp_path):
     whole, parts = Regression(), Regression()
     whole.optim = parts.optim = Optim("sgd", lr=0.1)
@@ -60,14 +71,12 @@ def test_accumulation_gives_the_whole_batch(tmp_path):
     torch.testing.assert_close(whole.state_dict(), parts.state_dict())
 
 
-def test_bf16_computes_in_bf16_and_keeps_float32_weights():
+@pytest.mark.parametrize(("precision", "dtype"), [("fp32", torch.float32), ("bf16", torch.bfloat16)])
+def test_each_training_computes_in_its_own_precision_and_keeps_float32_weights(precision, dtype):
     objective, seen = Regression(), []
     objective.encoder.layers.register_forward_hook(lambda *call: seen.append(call[2].dtype))
-    trainer = Trainer(objective, 1, precision="bf16")
-    if trainer.accelerator.mixed_precision != "bf16":
-        pytest.skip("this process has already settled on float32")
-    train(trainer, batches)
-    assert seen == [torch.bfloat16]
+    train(Trainer(objective, 1, precision=precision), batches)
+    assert seen == [dtype]
     assert {weights.dtype for weights in objective.parameters()} == {torch.float32}
 
 
@@ -112,6 +121,14 @@ def test_early_stopping_keeps_the_best_weights(tmp_path):
     assert same_weights(objective.state_dict(), at_twenty.state_dict())
 
 
+def test_a_training_that_stopped_early_takes_no_step_when_resumed(tmp_path):
+    stopped, resumed, losses = Regression(), Regression(), iter([1.0, 2.0])
+    rule = EarlyStopping(every=10, patience=1)
+    assert run(stopped, tmp_path, keeper=BestKeeper(rule, lambda: {"loss": next(losses)})) == 20
+    assert run(resumed, tmp_path, keeper=BestKeeper(rule, None), source=None) == 20
+    assert same_weights(resumed.state_dict(), stopped.state_dict())
+
+
 def test_schedules_by_hand():
     cosine = Optim(lr=1.0, warmup=0.2, cosine=True)
     assert [learning_rate(cosine, step, 10) for step in (0, 1, 2, 6)] == pytest.approx([0.5, 1, 1, 0.5])
@@ -120,27 +137,15 @@ def test_schedules_by_hand():
     )
 
 
-@pytest.mark.parametrize("scaling", [Scaling(), Scaling("epoch-minmax"), Scaling("night-zscore", (0.5, 30))])
-def test_batches_are_scaled_as_normalize_scales(scaling):
-    nights, encoder = signal_nights(2, epochs=6), Plain(2)
-    encoder.provenance.channels, encoder.scaling = list(nights[0].channels), scaling
-    source = NightBatches(nights, ScaledNights(nights, encoder), BatchSpec(), 0)
-    items = source.sampler.draw(0, 12)
-    expected = [
-        encoder.normalize(nights[n].signals)[e] for n, e in zip(items.nights, items.epochs[:, 0], strict=True)
-    ]
-    torch.testing.assert_close(source.for_steps(12)(0).x, torch.stack(expected))
-
-
 def test_a_tracker_gets_every_step(tmp_path):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-    with tracked(["tensorboard"], tmp_path, "fp32") as tracker:
+    with tracked(["tensorboard"], tmp_path) as tracker:
         log = RunLog(tmp_path / "log.jsonl", tracker=tracker)
         train(
-            Trainer(Regression(), 12, precision="fp32"), batches, Record(Checkpoints(tmp_path), log, "test")
+            Trainer(Regression(), 12, precision="fp32"), batches, FolderJournal(Checkpoints(tmp_path), log, "test")
         )
     events = EventAccumulator(str(tmp_path / "ssl_sleep")).Reload().Scalars("error")
     assert [event.value for event in events] == pytest.approx([row["error"] for row in read_log(log.path)])
     with pytest.raises(InputError, match=r"Known: .*tensorboard"):
-        require_installed(["tensorbored"])
+        require_trackers(["tensorbored"])

@@ -138,3 +138,14 @@ def _signals(
     for index, choice in enumerate(choices):
         check_amplitude(recording, choice.channel, signals[:, index])
     return tuple(choice.channel for choice in choices), signals, usable
+
+
+def has_channels(entry: Entry, options: ReadOptions, recording: Recording | None = None) -> bool:
+    try:
+        with parsing(entry.path, "a recording in a known format"):
+            recording = recording or entry.reader.open(entry)
+            choose(recording, "eeg", entry.eeg or options.eeg, entry.reader.eeg, entry.reader.aliases, "uV")
+            choose(recording, "eog", entry.eog or options.eog, entry.reader.eog, entry.reader.aliases, "uV")
+    except (InputError, OSError):
+        return False
+    return True

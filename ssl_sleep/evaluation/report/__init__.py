@@ -7,14 +7,35 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ssl_sleep.core.errors import notice
-from ssl_sleep.core.files import write_text
-from ssl_sleep.evaluation.findings import REGIMES, featured, headline, missing_stages, percent
+from ssl_sleep.core.files import write_table, write_text, written_aside
+from ssl_sleep.evaluation.findings import (
+    REGIMES,
+    control_meanings,
+    featured,
+    headline,
+    missing_stages,
+    percent,
+)
 from ssl_sleep.evaluation.metrics import calibration_error
 from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
 from ssl_sleep.evaluation.published import PUBLISHED
-from ssl_sleep.evaluation.results import Results, write_table
+from ssl_sleep.evaluation.results import Results
 from ssl_sleep.evaluation.tables import controls_of
 from ssl_sleep.training.log import read_log
+
+VIEW_POINTS = 2500
+
+
+def save_view(folder: Path, embeddings: np.ndarray, stages: np.ndarray) -> None:
+    """Keep the first two principal components of some test epochs, for the report."""
+    from sklearn.decomposition import PCA
+    from sklearn.preprocessing import scale
+
+    chosen = np.random.default_rng(0).permutation(len(stages))[:VIEW_POINTS]
+    if min(len(chosen), embeddings.shape[1]) >= 2 and embeddings[chosen].std(axis=0).any():
+        points = PCA(2, random_state=0).fit_transform(scale(embeddings[chosen].astype(float)))
+        with written_aside(folder / "view.npz") as aside:
+            np.savez(aside, points=points.astype(np.float32), stages=stages[chosen])
 
 
 def finish_results(folder: Path, training_log: Path | None = None) -> None:
@@ -25,13 +46,15 @@ def finish_results(folder: Path, training_log: Path | None = None) -> None:
     lacking = missing_stages(results)
     for line in lacking:
         notice(line)
-    protocol, group = results.protocol, featured(results)
+    protocol = results.protocol
+    group = featured(results)
     render(
         results.report,
         "results.html",
         simulated=protocol["simulated"],
         headline=headline(results),
         notes=[*protocol["notes"], *lacking],
+        controls=control_meanings(results),
         by_epoch="epoch" in protocol["n_folds"],
         protocol=protocol,
         summary=results.summary.to_dict("records"),
@@ -51,8 +74,8 @@ def render(path: Path, template: str, **content: Any) -> None:
 def _figures(results: Results, group: Group, training_log: Path | None) -> dict[str, Any]:
     from ssl_sleep.evaluation.report import figures  # matplotlib would slow the start of every run
 
-    result, simulated = results.pooled[group], results.protocol["simulated"]
-    rivals = [group, *(control for control in controls_of(group, results.pooled) if control != group)]
+    result = results.pooled[group]
+    rivals = [group, *controls_of(group, results.pooled)]
     outcome = Outcome.load(results.folder / "predictions" / Key(group, result.seeds[0], 0).file_name)
     name, _, truth, predicted = next(night for night in outcome.by_night() if (night[2] >= 0).any())
     drawn = {
@@ -68,7 +91,7 @@ def _figures(results: Results, group: Group, training_log: Path | None) -> dict[
             drawn["view"] = figures.embedding_view(view["points"], view["stages"])
     if training_log and (rows := read_log(training_log)):
         drawn["training"] = figures.training_curves(rows)
-    images = {key: figures.data_uri(figure, simulated) for key, figure in drawn.items()}
+    images = {key: figures.data_uri(figure, results.protocol["simulated"]) for key, figure in drawn.items()}
     return {"images": images, "night_name": name, "calibration_error": calibration_error(result.reliability)}
 
 

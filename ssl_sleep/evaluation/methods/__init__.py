@@ -1,1 +1,0 @@
-"""Ways to turn labelled nights into a stager."""

@@ -1,0 +1,1 @@
+"""A recipe to a run's folder: training stages, folds and ablations."""

@@ -1,0 +1,220 @@
+"""A run with every default resolved: what is trained from, recorded once, and compared on resuming."""
+
+import ast
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.files import damage_reported
+from ssl_sleep.core.outputs import Record, as_json, is_by_this_version
+from ssl_sleep.data.night import Channel
+from ssl_sleep.data.options import flag
+from ssl_sleep.encoders import ENCODERS, Encoder, create_encoder
+from ssl_sleep.encoders.saving import recorded_scaling, scaling_record
+from ssl_sleep.experiments.recipe import Protocol, Recipe, Stage, Training
+from ssl_sleep.objectives import OBJECTIVES, create_objective
+from ssl_sleep.objectives.base import BatchSpec, Objective, Optim
+from ssl_sleep.stagers import STAGERS, Stager, create_stager
+from ssl_sleep.training.devices import resolve_precision, seeded
+from ssl_sleep.training.journal import require_trackers
+from ssl_sleep.training.stopping import EarlyStopping
+
+
+class Declared(NamedTuple):
+    """What a training stage's objective says of itself once it is built."""
+
+    batch: BatchSpec
+    optimisers: dict[str, Optim]
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    asked: Recipe
+    """The recipe as it was given."""
+    recipe: Recipe
+    """The same with every option spelled out, so that no preset, protocol or flag is left to apply."""
+    training: Training
+    """With the precision that really runs."""
+    declared: Sequence[Declared]
+
+    @property
+    def uses_labels(self) -> bool:
+        return any(declared.batch.labels for declared in self.declared)
+
+    @property
+    def ends_in_stager(self) -> bool:
+        return self.recipe.stages[-1].stager is not None
+
+    def keeps_stager(self, index: int) -> bool:
+        """Whether a training stage goes on with the stager of the one before."""
+        if index == 0 or self.recipe.stages[index].stager is None:
+            return False
+        before, now = self.asked.stages[index - 1 : index + 1]
+        return (before.stager, before.stager_options) == (now.stager, now.stager_options)
+
+    def settings(self) -> dict[str, Any]:
+        return _settings(self.asked, self.training)
+
+    def resolved(self) -> dict[str, Any]:
+        training_stages = [
+            {
+                "steps": stage.steps,
+                "batch_size": stage.batch_size,
+                "optimisers": {phase: asdict(optim) for phase, optim in declared.optimisers.items()},
+                "options": stage.options,
+                "batch": asdict(declared.batch),
+                "stager_options": stage.stager_options,
+                "stopping": stage.stopping and asdict(stage.stopping),
+            }
+            for stage, declared in zip(self.recipe.stages, self.declared, strict=True)
+        ]
+        assert self.recipe.scaling is not None
+        return as_json(
+            {
+                "encoder_options": self.recipe.encoder_options,
+                **scaling_record(self.recipe.scaling),
+                "stages": training_stages,
+                "precision": self.training.precision,
+            }
+        )
+
+
+def configure(
+    asked: Recipe,
+    training: Training,
+    protocol: Protocol,
+    channels: Sequence[Channel],
+    earlier: Record | None = None,
+    path: Path = Path(),
+) -> RunConfig:
+    """Resolve a recipe, and refuse it if it cannot be built.
+
+    ``earlier`` is the record ``path`` of a folder that is being continued. If another version wrote it, what
+    it recorded holds in place of today's defaults.
+    """
+    require_trackers(training.trackers)
+    if earlier and not _settings(asked, training).items() <= earlier["settings"].items():
+        earlier = None  # it is another run, and will be refused as such
+    if earlier and not is_by_this_version(earlier):
+        with damage_reported(path):
+            recipe = _as_recorded(_spelled_out(asked, training, Protocol()), earlier, path)
+    else:
+        recipe = _spelled_out(asked, training, protocol)
+    precision = resolve_precision(training.precision, earlier.get("precision") if earlier else None)
+
+    # Only a built objective says what it needs. The ones that train are built later, from trained weights.
+    encoder = build_encoder(recipe, channels, training.seed)
+    declared = [_declared(stage, encoder) for stage in recipe.stages]
+    return RunConfig(
+        asked, replace(recipe, scaling=encoder.scaling), replace(training, precision=precision), declared
+    )
+
+
+def build_encoder(recipe: Recipe, channels: Sequence[Channel], seed: int) -> Encoder:
+    """The untrained encoder of a spelled-out recipe."""
+    with seeded(seed):
+        encoder = create_encoder(recipe.encoder, len(channels), **recipe.encoder_options)
+    encoder.scaling = recipe.scaling or encoder.scaling
+    encoder.provenance.channels = [(name, role) for name, role in channels]
+    return encoder
+
+
+def build_objective(
+    stage: Stage, encoder: Encoder, seed: int, stager: Stager | None = None
+) -> tuple[Objective, Stager | None]:
+    """The objective of a spelled-out training stage, and its stager: the given one, or a new one."""
+    options = dict(stage.options)
+    with seeded(seed):
+        if stage.stager:
+            stager = stager or create_stager(stage.stager, encoder, **stage.stager_options)
+            options["stager"] = stager
+        return create_objective(stage.objective, encoder, **options), stager
+
+
+def _declared(stage: Stage, encoder: Encoder) -> Declared:
+    if stage.stopping and stage.stopping.watch == "accuracy" and not stage.stager:
+        raise InputError(f"{stage.objective} trains no stager, so early stopping can watch only its loss.")
+    objective, _ = build_objective(stage, encoder, seed=0)
+    return Declared(objective.batch, {phase.name: phase.optim for phase in objective.phases()})
+
+
+def _settings(recipe: Recipe, training: Training) -> dict[str, Any]:
+    """What the user gave that decides the trained weights."""
+    flags = {flag(name): getattr(training, name) for name in ("steps", "batch_size", "seed", "accumulate")}
+    flags["--draw"] = recipe.sweep.draw
+    fields = {name: value for name, value in asdict(recipe).items() if name not in ("sweep", "protocols")}
+    return as_json(flags | fields)
+
+
+def _spelled_out(recipe: Recipe, training: Training, protocol: Protocol) -> Recipe:
+    return replace(
+        recipe,
+        encoder_options=ENCODERS.storable_options(recipe.encoder, recipe.preset, recipe.encoder_options),
+        stages=[_stage_spelled_out(stage, recipe.preset, training, protocol) for stage in recipe.stages],
+    )
+
+
+def _stage_spelled_out(stage: Stage, preset: str, training: Training, protocol: Protocol) -> Stage:
+    stage = replace(
+        stage,
+        options=OBJECTIVES.resolve_options(stage.objective, preset, stage.options),
+        batch_size=training.batch_size or protocol.batch_size or stage.batch_size,
+    )
+    if training.steps:
+        stage = replace(stage, steps=training.steps, passes=None)
+    if stage.stopping and stage.stopping.every:
+        every = stage.stopping.every * protocol.validation_spacing
+        stage = replace(stage, stopping=replace(stage.stopping, every=every))
+    if stage.stager or stage.objective == "supervised":
+        name = stage.stager or "linear"
+        options = STAGERS.storable_options(name, preset, stage.stager_options)
+        stage = replace(stage, stager=name, stager_options=options)
+    return stage
+
+
+def _as_recorded(today: Recipe, record: Record, path: Path) -> Recipe:
+    if "stages" not in record:  # a cross-validation of version 0.1 recorded only its settings
+        return today
+    recipe = replace(
+        today,
+        encoder_options=record["encoder_options"],
+        scaling=today.scaling or recorded_scaling(record, ENCODERS.get(today.encoder).scaling, path),
+        stages=[_stage_as_recorded(*pair) for pair in zip(today.stages, record["stages"], strict=True)],
+    )
+    if _options(recipe) != _options(today):
+        notice(f"Some defaults have changed since {path.parent} was begun. It keeps those in {path.name}.")
+    return recipe
+
+
+def _stage_as_recorded(today: Stage, record: Mapping[str, Any]) -> Stage:
+    options = {
+        name: _option_as_recorded(value, today.options.get(name)) for name, value in record["options"].items()
+    }
+    stage = replace(
+        today,
+        options=options,
+        batch_size=record["batch_size"],
+        stager_options=record.get("stager_options", today.stager_options),
+    )
+    if record["steps"]:
+        stage = replace(stage, steps=record["steps"], passes=None)
+    if record.get("stopping"):
+        stage = replace(stage, stopping=EarlyStopping(**record["stopping"]))
+    return stage
+
+
+def _option_as_recorded(recorded: Any, today: Any) -> Any:
+    """A record holds an object as its ``repr``. Of those, only an `Optim` can be built again."""
+    if isinstance(recorded, str) and recorded.startswith("Optim("):
+        call: Any = ast.parse(recorded, mode="eval").body
+        return Optim(**{keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords})
+    is_object = isinstance(as_json(today), str) and not isinstance(today, str)
+    return today if is_object or as_json(today) == recorded else recorded
+
+
+def _options(recipe: Recipe) -> Any:
+    return as_json(
+        [recipe.encoder_options, *([stage.options, stage.stager_options] for stage in recipe.stages)]
+    )

@@ -1,0 +1,169 @@
+"""A recipe says which encoder is trained, in which training stages, and how it is judged."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, get_args
+
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.data.night import Channel, Night
+from ssl_sleep.data.options import ROLES, ReadOptions, as_tuple, for_cohort, require_at_least
+from ssl_sleep.data.source import Data, Source, joined, sources_in
+from ssl_sleep.encoders.scaling import Scaling
+from ssl_sleep.evaluation.plan import Sweep
+from ssl_sleep.training.devices import Precision
+from ssl_sleep.training.stopping import EarlyStopping
+
+Preset = Literal["small", "paper"]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A training stage: one objective, for a number of ``steps`` or of ``passes`` over the data.
+
+    Example:
+        >>> Stage("simclr", steps=300, options={"temperature": 0.2})
+    """
+
+    objective: str
+    steps: int | None = None
+    passes: float | None = None
+    batch_size: int = 64
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The objective's options, where they differ from the preset's."""
+    stager: str | None = None
+    """The network that the ``supervised`` objective trains. It carries on if the last stage had the same."""
+    stager_options: Mapping[str, Any] = field(default_factory=dict)
+    freeze_encoder: bool = False
+    stopping: EarlyStopping | None = None
+
+    def __post_init__(self) -> None:
+        lengths = [length for length in (self.steps, self.passes) if length is not None]
+        if len(lengths) != 1 or lengths[0] <= 0:
+            raise InputError(f"The stage {self.objective!r} needs either steps or passes, above zero.")
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """How a paper read, split and trained on one cohort. Flags override it."""
+
+    eeg: tuple[str, ...] = ()
+    eog: tuple[str, ...] = ()
+    trim: str | None = None
+    folds: int | None = None
+    holdout: float | None = None
+    """The share of people tested, where the paper had one split and no folds."""
+    validation: float | None = None
+    """Validation people: a share of the training people, or from 1 up a number."""
+    published_folds: str | None = None
+    """The paper whose lists of people to use, if the data holds exactly those people."""
+    batch_size: int | None = None
+    """In place of each training stage's."""
+    validation_spacing: int = 1
+    """Multiplies the steps between validations, as papers do on a large cohort."""
+
+    def __post_init__(self) -> None:
+        for role in ROLES:
+            object.__setattr__(self, role, as_tuple(getattr(self, role)))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """An encoder and its training stages, for `run_recipe` and `cross_validate`.
+
+    If the last one trains a stager, that is tested; otherwise ``sweep`` evaluates the encoder.
+
+    Example:
+        >>> Recipe("mine", "tinysleepnet", [Stage("simclr", steps=300)])
+    """
+
+    name: str
+    encoder: str
+    stages: Sequence[Stage]
+    preset: Preset = "small"
+    encoder_options: Mapping[str, Any] = field(default_factory=dict)
+    scaling: Scaling | None = None
+    """Replaces the encoder's own scaling."""
+    protocols: Mapping[str, Protocol] = field(default_factory=dict)
+    """By cohort, or ``*`` for any other. They apply under the ``paper`` preset."""
+    sweep: Sweep = field(default_factory=Sweep)
+    label_ratio: float = 1.0
+    """The share of the training people's labels that labelled stages may use."""
+
+    def __post_init__(self) -> None:
+        if not self.stages:
+            raise InputError(f"The recipe {self.name!r} has no stages.")
+        if not self.name or not all(letter.isalnum() or letter in "-_." for letter in self.name):
+            raise InputError(
+                f"A recipe's name holds only letters, digits, '-', '_' and '.'; got {self.name!r}."
+            )
+        if not 0 < self.label_ratio <= 1:
+            raise InputError(f"--label-ratio is a share above 0 and up to 1; got {self.label_ratio:g}.")
+
+
+@dataclass(frozen=True)
+class Training:
+    """How any recipe is trained."""
+
+    steps: int | None = None
+    """Steps of each stage, in place of the recipe's."""
+    batch_size: int | None = None
+    """Items per step over all processes, in place of the recipe's."""
+    seed: int = 0
+    """Seeds weights, batches, views and the draw of labels. It does not change who is tested."""
+    accumulate: int = 1
+    """Split each process's share of a batch into this many parts, to save memory."""
+    precision: Precision = "auto"
+    """auto is bf16 where the device computes in it, else fp32."""
+    trackers: tuple[str, ...] = ()
+    """Accelerate's trackers to log to as well, such as tensorboard or wandb."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "trackers", as_tuple(self.trackers))
+        require_at_least(self, steps=1, batch_size=2, seed=0, accumulate=1)
+        if self.precision not in get_args(Precision):
+            raise InputError(
+                f"Unknown --precision {self.precision!r}. Known: {', '.join(get_args(Precision))}."
+            )
+
+
+class Opened(NamedTuple):
+    nights: list[Night]
+    protocol: Protocol
+    read: ReadOptions
+    """As it was applied: what the user gave, over the protocol."""
+
+
+def open_for_recipe(data: Data, read: ReadOptions | None, recipe: Recipe) -> Opened:
+    """Read each source under its own protocol. That of the first holds for the training."""
+    opened = [_open(source, read or ReadOptions(), recipe) for source in sources_in(data)]
+    return opened[0]._replace(nights=joined(each.nights for each in opened))
+
+
+def channels_by_cohort(recipe: Recipe, channels: Sequence[Channel]) -> dict[str, dict[str, list[str]]]:
+    """What the recipe reads on each cohort, as far as an encoder of ``channels`` has room for it."""
+    if recipe.preset != "paper":
+        return {}
+    room = Counter(channel.role for channel in channels)
+    chosen: dict[str, dict[str, list[str]]] = {}
+    for cohort, protocol in recipe.protocols.items():
+        chosen[cohort] = {}
+        for role in room:
+            if names := [name for name in getattr(protocol, role) if name != "none"]:
+                chosen[cohort][role] = names[: room[role]]
+    return chosen
+
+
+def _open(source: Source, read: ReadOptions, recipe: Recipe) -> Opened:
+    if source.kind == "embeddings":
+        raise InputError(f"{source.given} holds embeddings, and a recipe trains on signals. Give recordings.")
+    protocol = None
+    if recipe.preset == "paper":
+        protocol = for_cohort(recipe.protocols, source.cohort(read.cohort))
+    if protocol is None:
+        return Opened(source.open(read), Protocol(), read)
+    if not source.is_prepared:
+        read = read.with_defaults(eeg=protocol.eeg, eog=protocol.eog, trim=protocol.trim)
+    elif source.kind == "store":
+        notice(f"{source.given} is already prepared, so it keeps its own channels and trimming.")
+    return Opened(source.open(read), protocol, read)

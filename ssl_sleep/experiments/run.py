@@ -1,0 +1,123 @@
+"""A recipe from start to end: train, save, and evaluate on held-out people."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ssl_sleep.core.errors import logger, notice
+from ssl_sleep.core.outputs import begin_or_continue, earlier_record
+from ssl_sleep.data.night import Night
+from ssl_sleep.data.options import ReadOptions, named_channels
+from ssl_sleep.data.roles import widest_channels
+from ssl_sleep.data.source import Data, PathLike
+from ssl_sleep.data.splits import Split, hold_out, nights_in, people, scored_people
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.encoders.saving import save_encoder
+from ssl_sleep.evaluation.plan import Sweep
+from ssl_sleep.evaluation.protocol import data_identity
+from ssl_sleep.evaluation.results import Results
+from ssl_sleep.evaluation.sweep import run_sweep
+from ssl_sleep.experiments.config import configure
+from ssl_sleep.experiments.cross_validation import evaluate_folds
+from ssl_sleep.experiments.folds import with_validation
+from ssl_sleep.experiments.recipe import Recipe, Training, channels_by_cohort, open_for_recipe
+from ssl_sleep.experiments.training_stages import Trained, TrainingPlan, plan_training, train_stages
+from ssl_sleep.probes.finetune import Network
+from ssl_sleep.scoring.stager import SleepStager
+from ssl_sleep.training.devices import claimed, on_main
+
+DEFAULT_HOLDOUT = 0.2
+
+
+def run_recipe(
+    recipe: Recipe,
+    data: Data,
+    out: PathLike,
+    *,
+    training: Training | None = None,
+    read: ReadOptions | None = None,
+    holdout: float | None = None,
+    evaluate: bool = True,
+) -> Results | None:
+    """Train a recipe, save it, and evaluate it on people whom it did not see.
+
+    Args:
+        recipe: What to train.
+        data: What `open_data` takes, several of those, or nights.
+        out: The run's folder. It gets ``encoder``, ``eval`` and, from a supervised recipe, ``stager``. A run
+            that was begun there is resumed.
+        training: The seed, the precision and the like.
+        read: How recordings are read.
+        holdout: The share of scored people kept for testing: by default a fifth, or the paper's.
+        evaluate: End with the evaluation.
+
+    Returns:
+        The evaluation's results, or None if there was none.
+
+    Raises:
+        InputError: The recipe cannot work on this data, or ``out`` was begun with other settings.
+        TrainingError: Training was interrupted, or a loss is no longer finite.
+
+    Example:
+        >>> recipe = Recipe("mine", "tinysleepnet", [Stage("simclr", steps=20)], sweep=Sweep("linear", 0.1))
+        >>> run_recipe(recipe, "simulated:5", "runs/mine").summary
+    """
+    folder = Path(out)
+    path = folder / "config.json"
+    nights, protocol, read = open_for_recipe(data, read, recipe)
+    if holdout is None:
+        holdout = protocol.holdout or DEFAULT_HOLDOUT
+    fold = with_validation(hold_out(nights, holdout), recipe, protocol)
+    train, test = fold.split
+
+    earlier = on_main(lambda: earlier_record(path, "run"))
+    channels = widest_channels(train)
+    config = configure(recipe, training or Training(), protocol, channels, earlier, path)
+    plan = plan_training(config, train, fold.validation, joint=True)
+    plan.provenance.asked_for = named_channels(read)
+    plan.provenance.cohort_channels = channels_by_cohort(recipe, channels)
+    if earlier:
+        plan.provenance.cohort_channels = earlier.get("cohort_channels", {})
+
+    with claimed(folder):
+        on_main(lambda: _begin(path, plan, fold.split, read))
+        whom = "simulated people" if any(night.simulated for night in nights) else "people"
+        logger.info(f"Training on {len(people(train))} {whom}; {len(people(test))} are held out.")
+        trained = train_stages(plan, folder, "Training")
+        on_main(lambda: _save(trained, plan, folder))
+        if not evaluate:
+            return None
+        if not test:
+            notice("No scored people are held out, so there is no evaluation.")
+            return None
+        if trained.stager is None:
+            return _sweep(recipe.sweep, nights, trained.encoder, folder)
+        return evaluate_folds(folder / "eval", plan.config, [fold], lambda _: trained, folder / "log.jsonl")
+
+
+def _begin(path: Path, plan: TrainingPlan, split: Split, read: ReadOptions) -> None:
+    nights = nights_in([split])
+    begin_or_continue(
+        path,
+        "run",
+        plan.config.settings() | {"data": data_identity(nights), "test people": people(split.test)},
+        plan.config.resolved() | {"validation people": people(plan.validation)},
+        simulated=any(night.simulated for night in nights),
+        read=read.given(),
+        channels=plan.provenance.channels,
+        cohort_channels=plan.provenance.cohort_channels,
+    )
+
+
+def _save(trained: Trained, plan: TrainingPlan, folder: Path) -> None:
+    save_encoder(trained.encoder, folder / "encoder")
+    logger.info(f"Encoder: {folder / 'encoder'}")
+    if trained.stager is not None:
+        SleepStager.of(trained.encoder, Network(trained.stager), plan.nights).save(folder / "stager")
+
+
+def _sweep(plan: Sweep, nights: Sequence[Night], encoder: Encoder, folder: Path) -> Results:
+    if len(scored_people(nights)) == 1 and plan.split != ("epoch",):
+        notice("Only one person is scored, so the sweep is by epoch, which flatters.")
+        plan = replace(plan, split=("epoch",))
+    return run_sweep(folder / "eval", plan, nights, encoder, training_log=folder / "log.jsonl")

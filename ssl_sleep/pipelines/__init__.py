@@ -1,1 +1,0 @@
-"""Whole jobs, from a data source to files: recipes, sweeps, cross-validation, fitting and scoring."""

@@ -1,0 +1,97 @@
+"""Fine-tuning: the whole encoder learns, under SSLAPP's head, for a fixed number of steps."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from ssl_sleep.core.epochs import N_STAGES
+from ssl_sleep.core.tensor_files import load_strictly
+from ssl_sleep.data.night import Night
+from ssl_sleep.data.sampling import windows_of
+from ssl_sleep.data.splits import count_labels
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.encoders.saving import untrained_twin
+from ssl_sleep.objectives import create_objective
+from ssl_sleep.objectives.base import LabelFacts, Optim
+from ssl_sleep.probes.base import Classifier, Probe, State
+from ssl_sleep.stagers import create_stager
+from ssl_sleep.stagers.base import Stager, Staging
+from ssl_sleep.training.batches import NightBatches, epoch_reader, sampler_for, scaled_input
+from ssl_sleep.training.devices import processes, seeded
+from ssl_sleep.training.loop import fit_locally
+
+BATCH_SIZE = 64
+OPTIM = Optim("adamw", lr=1e-3, weight_decay=1e-2, warmup=0.1, cosine=True)
+
+
+@dataclass(frozen=True)
+class Network(Classifier):
+    """Stages a night from its signals. A supervised recipe ends in one of these too."""
+
+    method = "finetune"
+    stager: Stager
+
+    def predict(self, night: Night) -> np.ndarray:
+        probabilities = np.full((len(night), N_STAGES), 1 / N_STAGES, np.float32)
+        if night.usable.any():
+            probabilities[night.usable] = self._stage(night).logits.sum(dim=1).softmax(dim=1).cpu()
+        return probabilities
+
+    def features(self, night: Night) -> np.ndarray:
+        """What the output layer reads, for each usable epoch."""
+        return self._stage(night).features.cpu().numpy()
+
+    def state(self) -> State:
+        """All but the encoder, which is saved on its own."""
+        weights = self.stager.state_dict()
+        own = {name: value for name, value in weights.items() if not name.startswith("encoder.")}
+        return {"name": self.stager.name, "options": self.stager.options}, own
+
+    @torch.no_grad()
+    def _stage(self, night: Night) -> Staging:
+        device = processes().device
+        stager = self.stager.to(device).eval()
+        windows = torch.from_numpy(windows_of(night.usable, stager.context))
+        return stager.stage_night(scaled_input(stager.encoder, night).to(device), windows.to(device))
+
+
+class FinetuneProbe(Probe):
+    reads = "signals"
+    scratch = "the same network from random weights, trained on the same labels for as many steps"
+    encoder: Encoder
+
+    def fit(self, nights: Sequence[Night], seed: int, start: Network | None = None) -> Network:
+        if start:
+            stager = copy.deepcopy(start.stager)
+        else:
+            with seeded(seed):
+                stager = create_stager("predictor", copy.deepcopy(self._first_weights))
+        encoder = stager.encoder.freeze(False)
+        objective = create_objective("supervised", encoder, stager=stager, weighting="sqrt", optim=OPTIM)
+        counts = count_labels(nights)
+        objective.before_training(LabelFacts(torch.from_numpy(counts)))
+        labelled = [night for night in nights if night.scored.any()]
+        if counts.sum() == 1:  # batch norm needs two epochs
+            labelled = [*labelled, *labelled]
+        sampler = sampler_for(labelled, objective.batch, seed)
+        batches = NightBatches(sampler, epoch_reader(labelled, encoder)).for_steps(
+            min(BATCH_SIZE, len(sampler))
+        )
+        fit_locally(objective, batches, self.finetune_steps, seed, "auto")
+        return Network(stager)
+
+    @staticmethod
+    def load(state: State, encoder: Encoder, origin: Path) -> Network:
+        settings, tensors = state
+        stager = create_stager(settings["name"], encoder, **settings["options"])
+        load_strictly(stager, tensors | encoder.state_dict(prefix="encoder."), origin)
+        return Network(stager.eval())
+
+    @cached_property
+    def _first_weights(self) -> Encoder:
+        return untrained_twin(self.encoder) if self.from_scratch else self.encoder

@@ -1,0 +1,1 @@
+"""What several probes share: what they read, and how they weigh labels."""

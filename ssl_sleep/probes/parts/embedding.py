@@ -1,0 +1,44 @@
+"""Nights of signals to nights of embeddings, one night in memory at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.progress import progress_bar
+from ssl_sleep.data.night import Night
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.training.batches import scaled_input
+from ssl_sleep.training.devices import processes
+
+CPU_BATCH = 64
+GPU_BATCH = 512
+
+
+@torch.no_grad()
+def embed_night(encoder: Encoder, night: Night) -> np.ndarray:
+    """(epochs, dimensions), computed in float32 on this process's device. Unusable epochs get zeros."""
+    device = processes().device
+    encoder.to(device).eval()
+    embeddings = np.zeros((len(night), encoder.embedding_dim), np.float32)
+    if night.usable.any():
+        x = scaled_input(encoder, night)[torch.tensor(night.usable)]
+        parts = x.split(CPU_BATCH if device.type == "cpu" else GPU_BATCH)
+        embeddings[night.usable] = torch.cat([encoder(part.to(device)) for part in parts]).cpu()
+    if not np.isfinite(embeddings).all():
+        raise InputError(f"The encoder gives non-finite embeddings for {night.name}. Check its training.")
+    return embeddings
+
+
+def embedded(encoder: Encoder, night: Night) -> Night:
+    return night.with_embeddings(embed_night(encoder, night))
+
+
+def embed_in_memory(encoder: Encoder, nights: Sequence[Night]) -> list[Night]:
+    done = []
+    with progress_bar("Embedding", len(nights)) as show:
+        for night in nights:
+            done.append(embedded(encoder, night))
+            show(len(done))
+    return done

@@ -1,0 +1,170 @@
+"""A stager for a lab's own nights: an encoder, and a classifier fitted to whatever labels there are."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self, cast
+
+import numpy as np
+
+from ssl_sleep.core.epochs import STAGES
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.files import damage_reported, read_json, require_replaceable, write_json, written_aside
+from ssl_sleep.core.tensor_files import read_tensors, write_tensors
+from ssl_sleep.core.version import __version__
+from ssl_sleep.data.night import Night
+from ssl_sleep.data.options import ReadOptions, named_channels
+from ssl_sleep.data.roles import has_eog, stand_ins
+from ssl_sleep.data.source import Data, PathLike, open_nights
+from ssl_sleep.data.splits import count_labels, hide_labels, identities
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.encoders.saving import as_encoder, load_encoder, save_encoder
+from ssl_sleep.probes import PROBES
+from ssl_sleep.probes.base import Classifier
+from ssl_sleep.probes.finetune import Network
+from ssl_sleep.probes.parts.embedding import embed_in_memory, embedded
+
+FEW_LABELS = 5
+STORED_AS = {"finetune": "network"}  # where a stager's config.json has another name than its probe's
+
+
+@dataclass(frozen=True)
+class SleepStager:
+    """Stages whole nights. For research, not diagnosis."""
+
+    encoder: Encoder
+    model: Classifier
+    labels_per_stage: list[int]
+    simulated: bool
+    """Whether any of its labels were simulated."""
+
+    @classmethod
+    def of(cls, encoder: Encoder, model: Classifier, nights: Sequence[Night]) -> Self:
+        simulated = any(night.simulated and night.scored.any() for night in nights)
+        return cls(encoder, model, count_labels(nights).tolist(), simulated)
+
+    def predict(self, night: Night) -> np.ndarray:
+        """(epochs, 5) probabilities of W, N1, N2, N3 and REM. Ignore those of unusable epochs."""
+        (night,) = hide_labels([night])
+        if self.encoder.provenance.asked_for.get("eog") == ["none"] and has_eog([night]):
+            notice("The stager was fitted without EOG, so it leaves this night's EOG out.")
+            eeg = tuple(channel for channel in night.channels if channel.role == "eeg")
+            night = replace(night, values=night.signals[:, : len(eeg)], channels=eeg)
+        if PROBES.get(self.model.method).reads == "embeddings":
+            night = embedded(self.encoder, night)
+        return self.model.predict(night)
+
+    def save(self, folder: PathLike) -> None:
+        """Write a folder that `load_stager` opens. Only an earlier stager is ever replaced."""
+        folder = Path(folder).absolute()
+        require_replaceable(folder, "stager")
+        settings, tensors = self.model.state()
+        config = {
+            "written_by": __version__,
+            "model": STORED_AS.get(self.model.method, self.model.method),
+            "settings": settings,
+            "labels_per_stage": self.labels_per_stage,
+            "simulated": self.simulated,
+        }
+        with written_aside(folder) as aside:
+            write_json(aside / "config.json", "stager", config)
+            write_tensors(aside / "model.safetensors", tensors)
+            save_encoder(self.encoder, aside / "encoder")
+
+
+def fit_stager(
+    encoder: Encoder | PathLike,
+    data: Data,
+    *,
+    method: str = "context",
+    seed: int = 0,
+    read: ReadOptions | None = None,
+) -> SleepStager:
+    """Fit a stager to every label in ``data``.
+
+    Args:
+        encoder: An `Encoder`, or what `load_encoder` takes. It is not changed.
+        data: Recordings with some or all epochs scored: what `open_data` takes, several of those, or nights.
+        method: A method of `Sweep` that can be saved. ``context`` also learns from unscored nights.
+        seed: Seeds its training.
+        read: How recordings are read. By default with the encoder's channels, if they have them.
+
+    Returns:
+        A stager with ``predict(night)`` and ``save(folder)``.
+
+    Raises:
+        InputError: The data has no labels or holds embeddings, or the method is unknown.
+
+    Example:
+        >>> fit_stager("frugal-sim", "simulated:3", method="linear").save("runs/stager")
+    """
+    if method not in PROBES.names() or not PROBES.get(method).can_be_saved():
+        known = [name for name in PROBES.names() if PROBES.get(name).can_be_saved()]
+        raise InputError(f"Unknown --method {method!r} for a stager. Known: {', '.join(known)}.")
+    encoder = copy.deepcopy(as_encoder(encoder))
+    nights = open_nights(data, read, encoder.provenance)
+    if any(night.kind == "embeddings" for night in nights):
+        raise InputError("--data holds embeddings, and fitting a stager needs the recordings. Give those.")
+    _report_labels(count_labels(nights))
+    stand_ins(nights, encoder.provenance.channels)
+
+    # Scoring must read the channels that were fitted on.
+    encoder.provenance.asked_for |= named_channels(read or ReadOptions())
+    if not has_eog([night for night in nights if night.scored.any()]):
+        encoder.provenance.asked_for["eog"] = ["none"]
+
+    probe = PROBES.get(method)
+    if probe.reads == "embeddings":
+        nights = embed_in_memory(encoder, nights)
+    model = probe(nights, encoder).fit(nights, seed)
+    if probe.reads == "signals":
+        encoder = cast(Network, model).stager.encoder
+        encoder.provenance.seen = sorted({*encoder.provenance.seen, *identities(nights)})
+        encoder.provenance.n_labels += int(count_labels(nights).sum())
+        encoder.provenance.label_draw = None
+    return SleepStager.of(encoder, model, nights)
+
+
+def load_stager(folder: PathLike) -> SleepStager:
+    """Open a saved stager.
+
+    Args:
+        folder: What ``ssl-sleep fit`` or ``save`` wrote, or the run of a supervised recipe.
+
+    Returns:
+        A stager with ``predict(night)`` and ``save(folder)``.
+
+    Raises:
+        InputError: The folder holds no stager, or a damaged one.
+
+    Example:
+        >>> stages = load_stager("runs/stager").predict(night).argmax(axis=1)
+    """
+    folder = Path(folder)
+    if (folder / "stager").is_dir():
+        folder /= "stager"
+    config = read_json(folder / "config.json", "stager")
+    encoder = load_encoder(folder / "encoder")
+    weights = folder / "model.safetensors"
+    tensors, _ = read_tensors(weights)
+    methods = {STORED_AS.get(method, method): method for method in PROBES.names()}
+    with damage_reported(folder / "config.json"):
+        probe = PROBES.get(methods[config["model"]])
+        try:
+            model = probe.load((config["settings"], tensors), encoder, weights)
+        except RuntimeError:
+            raise InputError(f"{weights} does not belong with its config.json. Fit it again.") from None
+        return SleepStager(encoder, model, config["labels_per_stage"], config["simulated"])
+
+
+def _report_labels(counts: np.ndarray) -> None:
+    if not counts.any():
+        raise InputError("No night in --data has scored epochs, and fitting needs some. Add hypnograms.")
+    by_stage = dict(zip(STAGES, counts, strict=True))
+    absent = [stage for stage, count in by_stage.items() if not count]
+    rare = [f"{stage} ({count})" for stage, count in by_stage.items() if 0 < count < FEW_LABELS]
+    if absent:
+        notice(f"The labels hold no {', '.join(absent)}, so the stager cannot learn or predict that.")
+    if rare:
+        notice(f"There are too few labels to learn {', '.join(rare)} well. Score more epochs.")
