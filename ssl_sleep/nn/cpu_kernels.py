@@ -1,8 +1,5 @@
 """Quicker ways to train on a CPU. Other devices, inference and exporters get torch's own."""
 
-import ctypes
-import platform
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,30 +7,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-LARGE = 1_000_000  # parameters
-M_TRIM_THRESHOLD, M_MMAP_MAX = -1, -4  # from glibc's malloc.h
-
 
 def eager_on_cpu(x: Tensor) -> bool:
     """Whether values may be read for free, and no compiler or exporter is tracing."""
     return x.device.type == "cpu" and not torch.compiler.is_compiling()
-
-
-def reuse_memory(network: nn.Module, x: Tensor) -> None:
-    """For a large network on a CPU, make this process keep up to 2 GB of freed memory from now on.
-
-    Otherwise glibc fetches each large tensor from the system anew, page by page: a quarter of a step.
-    """
-    if eager_on_cpu(x) and sum(parameter.numel() for parameter in network.parameters()) > LARGE:
-        _keep_freed_memory()
-
-
-@cache
-def _keep_freed_memory() -> None:
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_MMAP_MAX, 0)
-        mallopt(M_TRIM_THRESHOLD, 2**31 - 1)
 
 
 def dropout(x: Tensor, ratio: float) -> Tensor:

@@ -8,7 +8,6 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.nn.cpu_kernels import reuse_memory
 from ssl_sleep.nn.layers import initialize_normal
 from ssl_sleep.objectives.base import Batch, Objective, Optim, Phase, check_choice
 from ssl_sleep.objectives.generator import Generator
@@ -88,7 +87,6 @@ class SSLAPP(Objective):
         ]
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        reuse_memory(self.encoder, batch.x)
         return self._discriminate(batch) if phase == "discriminator" else self._generate(batch)
 
     def after_training(self) -> None:

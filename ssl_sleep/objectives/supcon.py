@@ -8,7 +8,6 @@ from torch import Tensor, nn
 from ssl_sleep.augment import TwoViews
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.nn.cpu_kernels import reuse_memory
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, BatchSpec, Objective, Optim, check_positive
 from ssl_sleep.objectives.parts.losses import group_contrast, unit
 from ssl_sleep.objectives.parts.passes import in_chunks
@@ -47,7 +46,6 @@ class SupCon(Objective):
         self.head = nn.Sequential(nn.Linear(encoder.embedding_dim, dim), nn.ReLU(), nn.Linear(dim, dim))
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        reuse_memory(self.encoder, batch.x)
         if self.training:
             embeddings = in_chunks(self.encoder, torch.cat(self.augment(batch.x)), self.chunk_size)
         else:
