@@ -7,13 +7,15 @@ from torch import Tensor, nn
 
 from ssl_sleep.core.epochs import N_STAGES
 from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.encoders.masking import Maskable
 from ssl_sleep.encoders.provenance import Provenance
 from ssl_sleep.encoders.scaling import Scaling
-from ssl_sleep.nn.attention import Attention
 from ssl_sleep.nn.layers import time_average
 
+SHORTEST_INPUT = 300  # samples
 
-class Encoder(nn.Module):
+
+class Encoder(Maskable):
     """Maps scaled epochs (batch, channels, times) to feature maps, tokens and one vector each.
 
     A subclass takes ``n_chans`` and JSON-friendly options, and implements `feature_maps` for any length
@@ -42,23 +44,6 @@ class Encoder(nn.Module):
     def pool(self, feature_map: Tensor) -> Tensor:
         """The last feature map to (batch, ``embedding_dim``)."""
         return time_average(feature_map)
-
-    def project(self, feature_map: Tensor) -> Tensor:
-        """The part of `pool` that treats each epoch alone, so that several batches can share one call."""
-        return self.pool(feature_map)
-
-    def activate(self, projected: Tensor) -> Tensor:
-        """The rest of `pool`, which may use the statistics of the batch."""
-        return projected
-
-    def attention(self, x: Tensor) -> Attention:
-        """What latent masking drops weights from: by default, the last map attending to itself."""
-        features = self.feature_maps(x)[-1]
-        return Attention(features, features, features.shape[1] ** 0.5, bypassed=True)
-
-    def segment_head(self, n_times: int) -> nn.Module | None:
-        """A new head with `project` and `activate` for segments of an epoch, or None to use this one's."""
-        return None
 
     def tokens(self, x: Tensor) -> Tensor:
         """(batch, steps, ``map_dims[-1]``)."""

@@ -1,7 +1,7 @@
 """Positive pairs of embeddings, for whole epochs and for their segments."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Protocol, cast
 
 import torch
 from torch import Tensor, nn
@@ -9,12 +9,20 @@ from torch import Tensor, nn
 from ssl_sleep.augment import AUGMENTATIONS, TwoViews
 from ssl_sleep.core.epochs import N_TIMES
 from ssl_sleep.core.errors import InputError
-from ssl_sleep.encoders import Encoder
+from ssl_sleep.encoders.base import SHORTEST_INPUT, Encoder
 from ssl_sleep.nn.attention import Attention
 from ssl_sleep.objectives.base import check_choice
 
 Pair = tuple[Tensor, Tensor]
-SHORTEST_SEGMENT = 300
+MOST_SEGMENTS = N_TIMES // SHORTEST_INPUT
+
+
+class Head(Protocol):
+    """Pools a feature map in two steps. Every encoder is one, through `Maskable`."""
+
+    def project(self, feature_map: Tensor) -> Tensor: ...
+
+    def activate(self, projected: Tensor) -> Tensor: ...
 
 
 class PairViews(nn.Module):
@@ -34,33 +42,40 @@ class PairViews(nn.Module):
     ) -> None:
         super().__init__()
         check_choice("views", views, ["mask", *AUGMENTATIONS])
-        self.ratios = tuple(mask_ratio) if isinstance(mask_ratio, Sequence) else (mask_ratio, mask_ratio)
-        if len(self.ratios) != 2 or not 0 <= self.ratios[0] <= self.ratios[1] < 1:
-            raise InputError(f"mask_ratio is a share below 1, or a rising pair of them; got {mask_ratio}.")
-        if not 0 <= segments <= N_TIMES // SHORTEST_SEGMENT:
-            raise InputError(f"An epoch has at most {N_TIMES // SHORTEST_SEGMENT} segments; got {segments}.")
-        self.augment = None if views == "mask" else TwoViews(views, encoder.scaling.microvolt)
+        self.ratios = _ratio_range(mask_ratio)
+        if not 0 <= segments <= MOST_SEGMENTS:
+            raise InputError(f"An epoch has at most {MOST_SEGMENTS} segments; got {segments}.")
         self.segments = segments
-        self.local_head = encoder.segment_head(N_TIMES // segments) if segments else None
+        self.augment: TwoViews | None = None
+        if views != "mask":
+            self.augment = TwoViews(views, encoder.scaling.microvolt)
+        self.local_head: Head | None = None
+        if segments:
+            self.local_head = cast(Head | None, encoder.segment_head(N_TIMES // segments))
 
     def whole(self, encoder: Encoder, x: Tensor, attention: Attention | None = None) -> Pair:
         """Two views of each epoch. Pass the encoder's ``attention`` for ``x`` if it is at hand."""
         if self.augment is not None:
             first, second = self.augment(x)
             return encoder(first), encoder(second)
-        attention, ratio = attention or encoder.attention(x), self._draw_ratio()
+        if attention is None:
+            attention = encoder.attention(x)
+        ratio = self._draw_ratio()
         first, second = _pool_each(encoder, [attention.masked(ratio), attention.masked(ratio)])
         return first, second
 
     def local(self, encoder: Encoder, x: Tensor) -> list[Pair]:
         """Two views of each segment, in time order."""
+        maps = []
         if self.augment is not None:
-            pairs = zip(*(self._cut(view) for view in self.augment(x)), strict=True)
-            maps = [encoder.feature_maps(view)[-1] for pair in pairs for view in pair]
+            first, second = self.augment(x)
+            for pair in zip(self._cut(first), self._cut(second), strict=True):
+                maps += [encoder.feature_maps(view)[-1] for view in pair]
         else:
             ratio = self._draw_ratio()
-            attentions = (encoder.attention(segment) for segment in self._cut(x))
-            maps = [attention.masked(ratio) for attention in attentions for _ in range(2)]
+            for segment in self._cut(x):
+                attention = encoder.attention(segment)
+                maps += [attention.masked(ratio), attention.masked(ratio)]
         views = _pool_each(self.local_head or encoder, maps)
         return list(zip(views[::2], views[1::2], strict=True))
 
@@ -69,15 +84,24 @@ class PairViews(nn.Module):
 
     def _draw_ratio(self) -> float:
         low, high = self.ratios
+        if low == high:
+            return low
         # Drawn on the CPU, so that no accelerator is waited for.
-        return low if low == high else low + (high - low) * torch.rand((), device="cpu").item()
+        return low + (high - low) * torch.rand((), device="cpu").item()
 
 
-def project_together(head: Any, maps: list[Tensor]) -> Sequence[Tensor]:
+def project_together(head: Head, maps: list[Tensor]) -> Sequence[Tensor]:
     """`project` of each map, in one call: a wide layer's weights are then read, and differentiated, once."""
     joined = torch.cat([feature_map.transpose(1, 2) for feature_map in maps]).transpose(1, 2)
     return head.project(joined).chunk(len(maps))
 
 
-def _pool_each(head: Any, maps: list[Tensor]) -> list[Tensor]:
+def _pool_each(head: Head, maps: list[Tensor]) -> list[Tensor]:
     return [head.activate(projected) for projected in project_together(head, maps)]
+
+
+def _ratio_range(mask_ratio: float | Sequence[float]) -> tuple[float, ...]:
+    ratios = tuple(mask_ratio) if isinstance(mask_ratio, Sequence) else (mask_ratio, mask_ratio)
+    if len(ratios) != 2 or not 0 <= ratios[0] <= ratios[1] < 1:
+        raise InputError(f"mask_ratio is a share below 1, or a rising pair of them; got {mask_ratio}.")
+    return ratios
