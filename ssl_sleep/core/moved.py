@@ -15,10 +15,13 @@ PACKAGE = "ssl_sleep."
 MOVED = {
     "encoders.attention": "nn.attention",
     "encoders.cpu_kernels": "nn.cpu_kernels",
+    "encoders.frugal_spectra": "encoders.frugal",
     "encoders.layers": "nn.layers",
+    "encoders.pyramid": "encoders.sleepyco",
     "encoders.transformer": "nn.transformer",
     "errors": "core.errors",
     "stagers.context": "probes.context.network",
+    "stagers.multiscale": "stagers.sleepyco",
     "transformer": "interop.transformer",
 }
 

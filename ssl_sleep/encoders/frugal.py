@@ -1,16 +1,88 @@
 """The house encoder: a small network on a spectrogram, with fixed spectral descriptors kept beside it."""
 
+from itertools import pairwise
+
 import torch
 from einops import rearrange
 from torch import Tensor, nn
 
+from ssl_sleep.core.epochs import SFREQ
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders.base import Encoder
-from ssl_sleep.encoders.frugal_scaling import Equalising
-from ssl_sleep.encoders.frugal_spectra import N_BANDS, Spectra, describe
+from ssl_sleep.encoders.frugal_scaling import Equalising, reference_density
 from ssl_sleep.nn.layers import conv_bn_relu, join_channels, time_average
 
+EDGES = (0.5, 1, 1.5, 2, 2.5, 3, *range(4, 17), 17.5, 19, 21, 23.5, 26.5, 30, 34, 38, 42.5)
+"""In Hz, of the bands that the network reads. Each holds its lower edge."""
 DESCRIBED_EDGES = (0.5, 1.5, 2.5, 4, 6, 8, 10, 12, 14, 16, 21, 30, 42.5)
+N_BANDS = len(EDGES) - 1
+FRAME = 2 * SFREQ
+HOP = 140  # 21 frames fill an epoch
+FLOOR = 1e-3  # of the reference power
+
+
+class Spectra(nn.Module):
+    """Has no weights. Its transform is a matrix product, which every exporter supports.
+
+    ``broad_edges``, some of `EDGES`, bound the bands that `broad` averages levels into.
+    """
+
+    transform: Tensor
+    to_bands: Tensor
+    to_broad: Tensor
+
+    def __init__(self, broad_edges: tuple[float, ...]) -> None:
+        super().__init__()
+        self.n_broad = len(broad_edges) - 1
+        hertz = torch.arange(EDGES[0], EDGES[-1], SFREQ / FRAME)
+        window = torch.hann_window(FRAME)
+        turns = torch.outer(torch.arange(FRAME), hertz) % SFREQ / SFREQ
+        waves = torch.cat([(2 * torch.pi * turns).cos(), (2 * torch.pi * turns).sin()], dim=1)
+        tapered = window[:, None] * waves * (2 / (SFREQ * window.square().sum())).sqrt()
+        bands = _averaging(hertz, EDGES)
+        for name, matrix in {
+            "transform": tapered - tapered.mean(dim=0),  # deaf to a frame's offset
+            "to_bands": (bands / (reference_density(hertz) @ bands)).repeat(2, 1),
+            "to_broad": _averaging(torch.tensor(EDGES[:-1]), broad_edges),
+        }.items():
+            self.register_buffer(name, matrix, persistent=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """(..., times) to (..., frames, `N_BANDS`): ln power over the reference.
+
+        Where a channel is all zeros, so are its levels.
+        """
+        parts = _product(x.float().unfold(-1, FRAME, HOP).contiguous(), self.transform)
+        power = _product(parts * parts, self.to_bands)
+        return (power + FLOOR).log() * power.sum(dim=-1, keepdim=True).sign()
+
+    def broad(self, levels: Tensor) -> Tensor:
+        return _product(levels, self.to_broad)
+
+
+def describe(broad: Tensor) -> Tensor:
+    """(..., frames, bands) to (..., 2 × bands).
+
+    For each band, its mean level, and a soft maximum of how far it stands out from the other bands, which
+    one spindle or K-complex is enough to raise.
+    """
+    broad = broad.float()
+    prominence = broad - broad.mean(dim=-1, keepdim=True)
+    soft_maximum = (2 * prominence).clamp(-60, 60).exp().mean(dim=-2).log() / 2
+    return torch.cat([broad.mean(dim=-2), soft_maximum], dim=-1)
+
+
+def _averaging(hertz: Tensor, edges: tuple[float, ...]) -> Tensor:
+    inside = torch.stack([(hertz >= low) & (hertz < high) for low, high in pairwise(edges)], dim=1)
+    return inside / inside.sum(dim=0)
+
+
+def _product(x: Tensor, matrix: Tensor) -> Tensor:
+    """In float32 even under autocast: in bf16, the rounding of slow waves would drown the fast bands."""
+    if torch.amp.is_autocast_available(x.device.type) and torch.is_autocast_enabled(x.device.type):
+        with torch.autocast(x.device.type, enabled=False):
+            return x @ matrix
+    return x @ matrix
 
 
 class Frugal(Encoder):

@@ -1,4 +1,4 @@
-"""The feature pyramid of SleePyCo (Lee et al., 2024), which SleepFC shares."""
+"""The feature pyramid of SleePyCo (Lee et al., 2024), which SleepFC and SleePyCo's other backbones share."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -6,10 +6,35 @@ from typing import Any, ClassVar
 from torch import Tensor, nn
 
 from ssl_sleep.core.errors import InputError
-from ssl_sleep.encoders.pyramid import LEVELS, Pyramid, check_pools
-from ssl_sleep.encoders.scaling import Kind
+from ssl_sleep.encoders.base import Encoder
+from ssl_sleep.encoders.scaling import Kind, Scaling
 from ssl_sleep.nn.cpu_kernels import PReLU, eager_on_cpu
 from ssl_sleep.nn.layers import BatchNorm, Conv, MaxPool, SqueezeExcite, time_average
+
+LEVELS = 3
+
+
+class Pyramid(Encoder):
+    """A chain of blocks, of which the last three give the feature maps."""
+
+    def __init__(self, n_chans: int, widths: Sequence[int], blocks: list[nn.Module], scaling: Kind) -> None:
+        super().__init__(n_chans, tuple(widths[-LEVELS:]))
+        self.scaling = Scaling(scaling)
+        self.blocks = nn.ModuleList(blocks)
+
+    def feature_maps(self, x: Tensor) -> list[Tensor]:
+        maps: list[Tensor] = []
+        for block in self.blocks:
+            x = block(x)
+            maps = [*maps, x][-LEVELS:]
+        return maps
+
+
+def check_pools(widths: Sequence[int], pools: Sequence[int]) -> None:
+    if len(pools) != len(widths) - 1:
+        raise InputError(
+            f"{len(widths)} widths need {len(widths) - 1} pools between them; got {list(pools)}."
+        )
 
 
 class GatedActivation(nn.Module):

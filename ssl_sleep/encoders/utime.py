@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 from torch import nn
 
-from ssl_sleep.encoders.pyramid import Pyramid, check_pools
 from ssl_sleep.encoders.scaling import Kind
+from ssl_sleep.encoders.sleepyco import Pyramid, check_pools
 from ssl_sleep.nn.layers import BatchNorm, Conv, MaxPool
 
 

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 from torch import nn
 
-from ssl_sleep.encoders.pyramid import Pyramid
 from ssl_sleep.encoders.scaling import Kind
+from ssl_sleep.encoders.sleepyco import Pyramid
 from ssl_sleep.nn.cpu_kernels import PReLU
 from ssl_sleep.nn.layers import BatchNorm, Conv
 

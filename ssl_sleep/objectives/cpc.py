@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim
 from ssl_sleep.objectives.parts.losses import stepwise_info_nce
-from ssl_sleep.objectives.parts.sequences import embed_each, run_of
+from ssl_sleep.objectives.parts.runs import embed_each, run_of
 
 PUBLISHED = Optim(lr=5e-4)
 

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim
-from ssl_sleep.objectives.parts.sequences import Forecaster, embed_each, forecast_loss, run_of
+from ssl_sleep.objectives.parts.runs import Forecaster, embed_each, forecast_loss, run_of
 
 PUBLISHED = Optim(lr=1e-3, weight_decay=1e-5)
 

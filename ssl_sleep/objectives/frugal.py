@@ -7,7 +7,7 @@ from torch.nn import functional as F
 from ssl_sleep.core.epochs import N_TIMES, SFREQ
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder, frugal
-from ssl_sleep.encoders.frugal_spectra import EDGES, Spectra, describe
+from ssl_sleep.encoders.frugal import EDGES, Spectra, describe
 from ssl_sleep.objectives.base import Batch, BatchSpec, Objective, Optim
 from ssl_sleep.objectives.parts.losses import full_precision
 

@@ -9,7 +9,7 @@ from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.nn.layers import Dropout
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, BatchSpec, Objective, Optim
-from ssl_sleep.objectives.parts.sequences import embed_each
+from ssl_sleep.objectives.parts.runs import embed_each
 
 PUBLISHED = Optim(lr=5e-4, weight_decay=1e-3)
 

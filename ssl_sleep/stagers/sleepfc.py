@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.nn.layers import BatchNorm, Conv, resize
-from ssl_sleep.stagers.multiscale import MultiScale
+from ssl_sleep.stagers.sleepyco import MultiScale
 
 MIXTURE_PARTS = 2
 

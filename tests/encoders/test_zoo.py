@@ -7,6 +7,7 @@ import torch
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import create_encoder, list_encoders
+from ssl_sleep.encoders.sslapp import SpectralConv
 
 
 def published(name, n_chans=1, **options):
@@ -86,6 +87,13 @@ def test_masking_gives_views_and_leaves_the_plain_pass_alone(name):
     torch.testing.assert_close(attention.weights.sum(dim=-1), torch.ones(attention.weights.shape[:2]))
     assert torch.equal(attention.masked(0.0), attention.masked(0.0))
     assert not torch.equal(attention.masked(0.3), attention.masked(0.3))
+
+
+def test_spectral_norm_converges_to_a_largest_singular_value_of_one():
+    torch.manual_seed(0)
+    conv = SpectralConv(6, 8, 1)
+    kernel = [conv.kernel() for _ in range(300)][-1]
+    assert torch.linalg.matrix_norm(kernel.flatten(1), 2).item() == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", list_encoders())

@@ -7,8 +7,8 @@ import torch
 from scipy import signal
 
 from ssl_sleep import InputError, Scaling, create_encoder, load_encoder, open_data, save_encoder
+from ssl_sleep.encoders.frugal import EDGES, Spectra, describe
 from ssl_sleep.encoders.frugal_scaling import Equalising
-from ssl_sleep.encoders.frugal_spectra import EDGES, Spectra, describe
 from ssl_sleep.encoders.saving import BUNDLED, untrained_twin
 from ssl_sleep.evaluation.methods.linear import fit_linear
 from ssl_sleep.objectives.base import Batch

@@ -12,9 +12,9 @@ from ssl_sleep.encoders import create_encoder
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import Batch, LabelFacts
 from ssl_sleep.objectives.cosleep import mined_loss
-from ssl_sleep.objectives.parts.class_weights import weight_table
 from ssl_sleep.objectives.parts.losses import siamese_loss
 from ssl_sleep.objectives.parts.momentum import Queue
+from ssl_sleep.objectives.supervised import weight_table
 from ssl_sleep.objectives.triplet import nested_crops
 from ssl_sleep.stagers import create_stager
 from tests.objectives.steps import batch_for, build, moved, take_steps, weights

@@ -5,7 +5,6 @@ import torch
 from torch import nn
 from torch.nn import functional as F
 
-from ssl_sleep.encoders.sslapp import SpectralConv
 from ssl_sleep.nn.cpu_kernels import PReLU, dropout
 from ssl_sleep.nn.layers import BatchNorm, Conv, ConvTranspose, MaxPool, resize
 from ssl_sleep.nn.transformer import TransformerLayer, add_positions, multi_head
@@ -57,12 +56,6 @@ def test_other_layers(ours, plain):
 def test_resize_is_adaptive_average_pooling(steps):
     x = torch.randn(2, 3, 22)
     torch.testing.assert_close(resize(x, steps), F.adaptive_avg_pool1d(x, steps))
-
-
-def test_spectral_norm_converges_to_a_largest_singular_value_of_one():
-    conv = SpectralConv(6, 8, 1)
-    kernel = [conv.kernel() for _ in range(300)][-1]
-    assert torch.linalg.matrix_norm(kernel.flatten(1), 2).item() == pytest.approx(1, abs=1e-3)
 
 
 def test_dropout_is_unbiased_independent_and_seeded():
