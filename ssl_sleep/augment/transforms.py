@@ -7,11 +7,13 @@ import math
 
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
 from ssl_sleep.core.epochs import SFREQ
 
 NOTCH_HERTZ = 2.0
 NOTCH_TAIL = 256  # samples, after which the notch's impulse response is below float32's precision
+FFT_MULTIPLE = 512  # such lengths are quick to transform
 
 
 def scale_amplitude(x: Tensor, low: float = 0.5, high: float = 2.0, chance: float = 1.0) -> Tensor:
@@ -21,8 +23,8 @@ def scale_amplitude(x: Tensor, low: float = 0.5, high: float = 2.0, chance: floa
 def shift_time(x: Tensor, most: int = 300, chance: float = 1.0) -> Tensor:
     """Shift by whole samples, filling with zeros."""
     shift = _integers(x, -most, most) * _chosen(x, chance)
-    windows = torch.nn.functional.pad(x, (most, most)).unfold(-1, x.shape[-1], 1)
-    return windows[torch.arange(len(x), device=x.device), :, most - shift.flatten()]
+    every_shift = F.pad(x, (most, most)).unfold(-1, x.shape[-1], 1)
+    return every_shift[torch.arange(len(x), device=x.device), :, most - shift.flatten()]
 
 
 def add_offset(x: Tensor, most: float, chance: float = 1.0) -> Tensor:
@@ -44,7 +46,9 @@ def add_noise(x: Tensor, low: float, high: float, chance: float = 1.0) -> Tensor
 
 def stop_band(x: Tensor, low: float = 0.5, high: float = 30.0, chance: float = 1.0) -> Tensor:
     """Remove a band of 2 Hz whose lower edge lies between ``low`` and ``high`` Hz."""
-    return torch.where(_chosen(x, chance), notch(x, _uniform(x, low, high) + NOTCH_HERTZ / 2), x)
+    chosen = _chosen(x, chance)
+    centre = _uniform(x, low, high) + NOTCH_HERTZ / 2
+    return torch.where(chosen, notch(x, centre), x)
 
 
 def notch(x: Tensor, hertz: Tensor) -> Tensor:
@@ -52,7 +56,7 @@ def notch(x: Tensor, hertz: Tensor) -> Tensor:
 
     Its exact frequency response is applied by FFT, because a recursion cannot run in parallel over time.
     """
-    size = 512 * math.ceil((x.shape[-1] + NOTCH_TAIL) / 512)
+    size = FFT_MULTIPLE * math.ceil((x.shape[-1] + NOTCH_TAIL) / FFT_MULTIPLE)
     angle = 2 * math.pi * torch.fft.rfftfreq(size, device=x.device)
     distance = angle.cos() - (2 * math.pi / SFREQ * hertz).cos()
     damping = math.tan(math.pi * NOTCH_HERTZ / SFREQ) * angle.sin()
@@ -73,30 +77,36 @@ def scale_samples(x: Tensor, mean: float = 2.0, deviation: float = 1.5) -> Tenso
 
 def quantise(x: Tensor, levels: int = 10) -> Tensor:
     """Move each sample to the middle of one of ``levels`` equal bins over its channel's range."""
-    low, high = x.amin(dim=-1, keepdim=True), x.amax(dim=-1, keepdim=True)
+    low = x.amin(dim=-1, keepdim=True)
+    high = x.amax(dim=-1, keepdim=True)
     width = ((high - low) / levels).clamp_min(torch.finfo(x.dtype).tiny)
-    return low + width * (((x - low) / width).floor().clamp_max(levels - 1) + 0.5)
+    level = ((x - low) / width).floor().clamp_max(levels - 1)
+    return low + width * (level + 0.5)
 
 
 def reflect_half(x: Tensor) -> Tensor:
     """Reverse the first or the second half in time."""
     first, second = x.tensor_split(2, dim=-1)
-    early, late = torch.cat([first.flip(-1), second], dim=-1), torch.cat([first, second.flip(-1)], dim=-1)
+    early = torch.cat([first.flip(-1), second], dim=-1)
+    late = torch.cat([first, second.flip(-1)], dim=-1)
     return torch.where(_chosen(x, 0.5), early, late)
 
 
 def shuffle_pieces(x: Tensor, most: int = 11) -> Tensor:
     """Cut into 1 to ``most`` pieces at random points and reorder them, alike in all channels."""
     n, _, length = x.shape
-    in_use = torch.arange(most - 1, device=x.device) < _integers(x, 0, most - 1).view(n, 1)
-    cuts = torch.where(in_use, torch.randint(1, length, (n, most - 1), device=x.device), length).sort().values
-    starts = torch.nn.functional.pad(cuts, (1, 0))
-    ends = torch.nn.functional.pad(cuts, (0, 1), value=length)
+    n_cuts = _integers(x, 0, most - 1).view(n, 1)
+    in_use = torch.arange(most - 1, device=x.device) < n_cuts
+    places = torch.randint(1, length, (n, most - 1), device=x.device)
+    cuts = torch.where(in_use, places, length).sort().values  # unused cuts leave empty pieces at the end
+    starts = F.pad(cuts, (1, 0))
+    ends = F.pad(cuts, (0, 1), value=length)
     order = torch.rand(n, most, device=x.device).argsort()
     new_ends = (ends - starts).gather(1, order).cumsum(dim=1)
     time = torch.arange(length, device=x.device).repeat(n, 1)
     piece = torch.searchsorted(new_ends, time, right=True)
-    source = time + (ends.gather(1, order) - new_ends).gather(1, piece)
+    offsets = ends.gather(1, order) - new_ends
+    source = time + offsets.gather(1, piece)
     return x.gather(-1, source.unsqueeze(1).expand_as(x))
 
 

@@ -8,13 +8,16 @@ from torch.nn import functional as F
 
 from ssl_sleep.encoders.base import Encoder
 from ssl_sleep.encoders.scaling import Kind, Scaling
-from ssl_sleep.nn.layers import BatchNorm, Conv, Dropout, MaxPool, SqueezeExcite, resize
+from ssl_sleep.nn.layers import DCGAN_DEVIATION, BatchNorm, Conv, Dropout, MaxPool, SqueezeExcite, resize
 from ssl_sleep.nn.transformer import feedforward_block, multi_head
 
-FINE_STEPS, COARSE_STEPS = 64, 16
+FINE_STEPS = 64
+COARSE_STEPS = 16
 STEPS = FINE_STEPS + COARSE_STEPS
 HEADS = 5
 CAUSAL_WIDTH = 7
+FEEDFORWARD = 120
+GATE_REDUCTION = 16
 
 
 class Recalibration(nn.Module):
@@ -26,7 +29,7 @@ class Recalibration(nn.Module):
             nn.ReLU(),
             Conv(out, out, 1),
             BatchNorm(out),
-            SqueezeExcite(out, max(out // 16, 1), bias=False),
+            SqueezeExcite(out, max(out // GATE_REDUCTION, 1), bias=False),
         )
         self.shortcut = nn.Sequential(Conv(channels, out, 1, bias=False), BatchNorm(out))
 
@@ -41,12 +44,14 @@ class ChannelAttention(nn.Module):
         super().__init__()
         self.inputs = Conv(channels, 3 * channels, CAUSAL_WIDTH, padding=0)
         self.output = nn.Sequential(nn.Linear(STEPS, STEPS), Dropout(dropout))
-        self.feedforward = nn.Sequential(nn.LayerNorm(STEPS), feedforward_block(STEPS, 120, dropout))
+        self.feedforward = nn.Sequential(nn.LayerNorm(STEPS), feedforward_block(STEPS, FEEDFORWARD, dropout))
         self.dropout = dropout
 
     def forward(self, x: Tensor) -> Tensor:
-        queries, keys, values = self.inputs(F.pad(x, (CAUSAL_WIDTH - 1, 0))).contiguous().chunk(3, dim=1)
-        x = queries + self.output(multi_head(queries, keys, values, HEADS, self.dropout * self.training))
+        padded = F.pad(x, (CAUSAL_WIDTH - 1, 0))
+        queries, keys, values = self.inputs(padded).contiguous().chunk(3, dim=1)
+        dropped = self.dropout if self.training else 0.0
+        x = queries + self.output(multi_head(queries, keys, values, HEADS, dropped))
         return x + self.feedforward(x)
 
 
@@ -82,14 +87,14 @@ class AttnSleep(Encoder):
         super().__init__(n_chans, (tokens,), tokens * STEPS)
         self.scaling = Scaling(scaling)
         first, width = widths
-        rest = max(4 // downsample, 1)
+        last_pool = max(4 // downsample, 1)
         self.fine = nn.Sequential(
             _conv_bn_gelu(n_chans, first, 50, 6, 24),
             MaxPool(8, 2 * downsample, 4),
             Dropout(dropout),
             _conv_bn_gelu(first, width, 8, 1, 4),
             _conv_bn_gelu(width, width, 8, 1, 4),
-            MaxPool(rest, rest, rest // 2),
+            MaxPool(last_pool, last_pool, last_pool // 2),
         )
         self.coarse = nn.Sequential(
             _conv_bn_gelu(n_chans, first, 400, 50, 200),
@@ -104,12 +109,15 @@ class AttnSleep(Encoder):
             *(ChannelAttention(tokens, dropout / 5) for _ in range(layers)), nn.LayerNorm(STEPS)
         )
         for layer in self.modules():
-            if isinstance(layer, Conv | BatchNorm):
-                nn.init.normal_(layer.weight, float(isinstance(layer, BatchNorm)), 0.02)
+            if isinstance(layer, Conv):
+                nn.init.normal_(layer.weight, 0.0, DCGAN_DEVIATION)
+            elif isinstance(layer, BatchNorm):
+                nn.init.normal_(layer.weight, 1.0, DCGAN_DEVIATION)
 
     def feature_maps(self, x: Tensor) -> list[Tensor]:
-        branches = resize(self.fine(x), FINE_STEPS), resize(self.coarse(x), COARSE_STEPS)
-        joined = torch.cat([branch.transpose(1, 2) for branch in branches], dim=1).transpose(1, 2)
+        fine = resize(self.fine(x), FINE_STEPS)
+        coarse = resize(self.coarse(x), COARSE_STEPS)
+        joined = torch.cat([fine.transpose(1, 2), coarse.transpose(1, 2)], dim=1).transpose(1, 2)
         return [self.layers(self.recalibration(joined))]
 
     def pool(self, feature_map: Tensor) -> Tensor:

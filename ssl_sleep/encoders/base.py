@@ -18,8 +18,26 @@ SHORTEST_INPUT = 300  # samples
 class Encoder(Maskable):
     """Maps scaled epochs (batch, channels, times) to feature maps, tokens and one vector each.
 
-    A subclass takes ``n_chans`` and JSON-friendly options, and implements `feature_maps` for any length
-    from 300 samples up.
+    `create_encoder` and `load_encoder` give one. A subclass takes ``n_chans`` and options that are JSON
+    values, and implements `feature_maps` for any length from 300 samples up. It may override `pool`, and
+    set ``scaling`` to the `Scaling` that `normalize` applies.
+
+    Args:
+        n_chans: The channels of the input.
+        map_dims: The channels of each feature map, from fine to coarse.
+        embedding_dim: The size of what `pool` gives; by default the last of ``map_dims``.
+
+    Example:
+        >>> class OneConvolution(Encoder):
+        ...     def __init__(self, n_chans, width=16):
+        ...         super().__init__(n_chans, map_dims=(width,))
+        ...         self.conv = torch.nn.Conv1d(n_chans, width, 50, stride=6)
+        ...
+        ...     def feature_maps(self, x):
+        ...         return [self.conv(x).relu()]
+        >>> register_encoder("one-convolution", OneConvolution)
+        >>> create_encoder("one-convolution", n_chans=2)(torch.zeros(4, 2, 3000)).shape
+        torch.Size([4, 16])
     """
 
     small: ClassVar[dict[str, Any]] = {}
@@ -46,11 +64,11 @@ class Encoder(Maskable):
         return time_average(feature_map)
 
     def tokens(self, x: Tensor) -> Tensor:
-        """(batch, steps, ``map_dims[-1]``)."""
+        """The last feature map as (batch, steps, ``map_dims[-1]``)."""
         return self.feature_maps(x)[-1].transpose(1, 2)
 
     def forward(self, x: Tensor) -> Tensor:
-        """(batch, ``embedding_dim``)."""
+        """The embeddings, (batch, ``embedding_dim``)."""
         return self.pool(self.feature_maps(x)[-1])
 
     @property
@@ -61,12 +79,22 @@ class Encoder(Maskable):
     @property
     def roles(self) -> list[str]:
         """``eeg`` or ``eog`` for each input channel; all ``eeg`` until training says otherwise."""
-        return [role for _, role in self.provenance.channels] or ["eeg"] * self.n_chans
+        if not self.provenance.channels:
+            return ["eeg"] * self.n_chans
+        return [role for _, role in self.provenance.channels]
 
     def normalize(self, signals: np.ndarray | Tensor) -> Tensor:
         """Scale one night of (epochs, channels, times) in µV at 100 Hz as in training.
 
-        A night with EEG alone gets zeros for the encoder's EOG channels.
+        Args:
+            signals: The whole night, since most scalings measure it. With EEG alone, zeros stand in for
+                the encoder's EOG channels, with a notice.
+
+        Returns:
+            The encoder's input: float32 (epochs, ``n_chans``, times) on the CPU.
+
+        Raises:
+            InputError: The night is empty, or has another shape.
         """
         array = signals.detach().cpu().numpy() if isinstance(signals, Tensor) else np.asarray(signals)
         n_eeg = self.roles.count("eeg")
@@ -81,7 +109,10 @@ class Encoder(Maskable):
         return self.scaling(array)
 
     def freeze(self, frozen: bool = True) -> Self:
-        """Fix the weights and the batch-norm statistics, even inside a model in training mode."""
+        """Fix the weights and the batch-norm statistics, even inside a model in training mode.
+
+        ``freeze(False)`` undoes it. Returns the encoder itself.
+        """
         self.frozen = frozen
         self.requires_grad_(not frozen)
         return self.train(not frozen)
@@ -90,6 +121,11 @@ class Encoder(Maskable):
         return super().train(mode and not self.frozen)
 
     def with_head(self, n_outputs: int = N_STAGES) -> nn.Sequential:
-        """This encoder followed by a new linear layer."""
+        """This encoder, not a copy, followed by a new linear layer that gives (batch, ``n_outputs``)."""
         device = next(self.parameters()).device
         return nn.Sequential(self, nn.Linear(self.embedding_dim, n_outputs, device=device))
+
+
+def named_channels(encoder: Encoder) -> list[tuple[str, str]]:
+    """The name and role of each input channel. An untrained encoder's names are empty."""
+    return encoder.provenance.channels or [("", role) for role in encoder.roles]

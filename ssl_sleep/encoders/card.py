@@ -4,6 +4,7 @@ import html
 
 from ssl_sleep.core.epochs import N_TIMES, SFREQ
 from ssl_sleep.encoders.base import Encoder
+from ssl_sleep.encoders.provenance import Provenance
 
 TEMPLATE = """\
 ---
@@ -37,12 +38,6 @@ for night in ssl_sleep.open_data("path/to/recordings"):
 def model_card(encoder: Encoder, source: str = "path/to/this/folder") -> str:
     facts = encoder.provenance
     channels = ", ".join(f"{name} ({role.upper()})" for name, role in facts.channels) or "EEG"
-    trained = f"{' then '.join(facts.objectives)}, {facts.steps:,} steps of {facts.batch_size}"
-    people = (
-        f"{facts.n_people} simulated people; no real recording"
-        if facts.simulated
-        else f"{facts.n_people} people"
-    )
     card = TEMPLATE.format(
         name=encoder.name,
         source=source,
@@ -53,8 +48,24 @@ def model_card(encoder: Encoder, source: str = "path/to/this/folder") -> str:
         channels=html.escape(channels).replace("|", "&#124;"),
         scaling=encoder.scaling,
         n_parameters=sum(parameter.numel() for parameter in encoder.parameters()),
-        training=trained if facts.steps else "none recorded",
-        data=people if facts.n_people else "none recorded",
+        training=_training(facts),
+        data=_data(facts),
         labels=f"{facts.n_labels:,} epochs" if facts.n_labels else "none",
     )
-    return f"{card}\n{facts.notes.strip()}\n" if facts.notes else card
+    if facts.notes:
+        card += f"\n{facts.notes.strip()}\n"
+    return card
+
+
+def _training(facts: Provenance) -> str:
+    if not facts.steps:
+        return "none recorded"
+    return f"{' then '.join(facts.objectives)}, {facts.steps:,} steps of {facts.batch_size}"
+
+
+def _data(facts: Provenance) -> str:
+    if not facts.n_people:
+        return "none recorded"
+    if facts.simulated:
+        return f"{facts.n_people} simulated people; no real recording"
+    return f"{facts.n_people} people"

@@ -7,17 +7,10 @@ from torch import Tensor, nn
 
 from ssl_sleep.encoders.base import Encoder
 from ssl_sleep.encoders.scaling import Kind, Scaling
-from ssl_sleep.nn.layers import (
-    Conv,
-    Dropout,
-    MaxPool,
-    conv_bn_relu,
-    flatten,
-    join_channels,
-    time_average,
-)
+from ssl_sleep.nn.layers import Conv, Dropout, MaxPool, conv_bn_relu, flatten, join_channels, time_average
 
-FINE_STEPS, COARSE_STEPS = 16, 8
+FINE_STEPS = 16
+COARSE_STEPS = 8
 
 
 class DeepSleepNet(Encoder):
@@ -49,17 +42,24 @@ class DeepSleepNet(Encoder):
         dropout: float = 0.5,
         scaling: Kind = "microvolts",
     ) -> None:
-        width, flat = widths[1], not (pooled or merge)
-        super().__init__(
-            n_chans, (width if merge else 2 * width,), (FINE_STEPS + COARSE_STEPS) * width if flat else None
+        width = widths[1]
+        flat = not (pooled or merge)
+        map_dim = width if merge else 2 * width
+        embedding_dim = (FINE_STEPS + COARSE_STEPS) * width if flat else map_dim
+        super().__init__(n_chans, (map_dim,), embedding_dim)
+        self.scaling = Scaling(scaling)
+        self.flat = flat
+        self.fine = branch(n_chans, widths, depth, dropout, stem=(50, 6), pools=(8, 4), kernel=8)
+        self.coarse = branch(
+            n_chans, widths, depth, dropout, stem=(400, 50), pools=(4, 2), kernel=coarse_kernel
         )
-        self.scaling, self.flat = Scaling(scaling), flat
-        self.fine = branch(n_chans, widths, (50, 6), (8, 4), 8, depth, dropout)
-        self.coarse = branch(n_chans, widths, (400, 50), (4, 2), coarse_kernel, depth, dropout)
-        self.merge = nn.Sequential(*([Conv(2 * width, width, 1), Conv(width, width, 3)] if merge else []))
+        self.merge = nn.Sequential()
+        if merge:
+            self.merge.extend([Conv(2 * width, width, 1), Conv(width, width, 3)])
 
     def feature_maps(self, x: Tensor) -> list[Tensor]:
-        fine, coarse = self.fine(x), self.coarse(x)
+        fine = self.fine(x)
+        coarse = self.coarse(x)
         nearest = torch.arange(fine.shape[-1], device=x.device) * coarse.shape[-1] // fine.shape[-1]
         stretched = coarse.transpose(1, 2).index_select(1, nearest).transpose(1, 2)
         return [self.merge(join_channels([fine, stretched]))]
@@ -74,18 +74,17 @@ class DeepSleepNet(Encoder):
 def branch(
     n_chans: int,
     widths: tuple[int, int],
+    depth: int,
+    dropout: float,
+    *,
     stem: tuple[int, int],
     pools: tuple[int, int],
     kernel: int,
-    depth: int,
-    dropout: float,
 ) -> nn.Sequential:
     """A convolution of the ``stem``'s width and stride, a pool, ``depth`` convolutions and a pool."""
-    first, width = widths
-    return nn.Sequential(
-        conv_bn_relu(n_chans, first, *stem),
-        MaxPool(pools[0]),
-        Dropout(dropout),
-        *(conv_bn_relu(width if layer else first, width, kernel) for layer in range(depth)),
-        MaxPool(pools[1]),
-    )
+    channels, width = widths
+    layers = nn.Sequential(conv_bn_relu(n_chans, channels, *stem), MaxPool(pools[0]), Dropout(dropout))
+    for _ in range(depth):
+        layers.append(conv_bn_relu(channels, width, kernel))
+        channels = width
+    return layers.append(MaxPool(pools[1]))

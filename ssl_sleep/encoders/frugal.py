@@ -10,7 +10,7 @@ from ssl_sleep.core.epochs import SFREQ
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders.base import Encoder
 from ssl_sleep.encoders.frugal_scaling import Equalising, reference_density
-from ssl_sleep.nn.layers import conv_bn_relu, join_channels, time_average
+from ssl_sleep.nn.layers import conv_bn_relu, full_precision, join_channels, time_average
 
 EDGES = (0.5, 1, 1.5, 2, 2.5, 3, *range(4, 17), 17.5, 19, 21, 23.5, 26.5, 30, 34, 38, 42.5)
 """In Hz, of the bands that the network reads. Each holds its lower edge."""
@@ -19,10 +19,12 @@ N_BANDS = len(EDGES) - 1
 FRAME = 2 * SFREQ
 HOP = 140  # 21 frames fill an epoch
 FLOOR = 1e-3  # of the reference power
+SHARPNESS = 2  # of the soft maximum
+LARGEST_EXPONENT = 60  # well inside float32
 
 
 class Spectra(nn.Module):
-    """Has no weights. Its transform is a matrix product, which every exporter supports.
+    """Band levels in short frames, without weights. It transforms by a product, which exporters support.
 
     ``broad_edges``, some of `EDGES`, bound the bands that `broad` averages levels into.
     """
@@ -35,24 +37,19 @@ class Spectra(nn.Module):
         super().__init__()
         self.n_broad = len(broad_edges) - 1
         hertz = torch.arange(EDGES[0], EDGES[-1], SFREQ / FRAME)
-        window = torch.hann_window(FRAME)
-        turns = torch.outer(torch.arange(FRAME), hertz) % SFREQ / SFREQ
-        waves = torch.cat([(2 * torch.pi * turns).cos(), (2 * torch.pi * turns).sin()], dim=1)
-        tapered = window[:, None] * waves * (2 / (SFREQ * window.square().sum())).sqrt()
         bands = _averaging(hertz, EDGES)
-        for name, matrix in {
-            "transform": tapered - tapered.mean(dim=0),  # deaf to a frame's offset
-            "to_bands": (bands / (reference_density(hertz) @ bands)).repeat(2, 1),
-            "to_broad": _averaging(torch.tensor(EDGES[:-1]), broad_edges),
-        }.items():
-            self.register_buffer(name, matrix, persistent=False)
+        over_reference = bands / (reference_density(hertz) @ bands)
+        self.register_buffer("transform", _fourier_transform(hertz), persistent=False)
+        self.register_buffer("to_bands", over_reference.repeat(2, 1), persistent=False)
+        self.register_buffer("to_broad", _averaging(torch.tensor(EDGES[:-1]), broad_edges), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
         """(..., times) to (..., frames, `N_BANDS`): ln power over the reference.
 
         Where a channel is all zeros, so are its levels.
         """
-        parts = _product(x.float().unfold(-1, FRAME, HOP).contiguous(), self.transform)
+        frames = x.float().unfold(-1, FRAME, HOP).contiguous()
+        parts = _product(frames, self.transform)
         power = _product(parts * parts, self.to_bands)
         return (power + FLOOR).log() * power.sum(dim=-1, keepdim=True).sign()
 
@@ -68,8 +65,19 @@ def describe(broad: Tensor) -> Tensor:
     """
     broad = broad.float()
     prominence = broad - broad.mean(dim=-1, keepdim=True)
-    soft_maximum = (2 * prominence).clamp(-60, 60).exp().mean(dim=-2).log() / 2
+    exponents = (SHARPNESS * prominence).clamp(-LARGEST_EXPONENT, LARGEST_EXPONENT)
+    soft_maximum = exponents.exp().mean(dim=-2).log() / SHARPNESS
     return torch.cat([broad.mean(dim=-2), soft_maximum], dim=-1)
+
+
+def _fourier_transform(hertz: Tensor) -> Tensor:
+    """(`FRAME`, 2 × frequencies): tapered cosines, then sines, scaled so that squares are power per Hz."""
+    taper = torch.hann_window(FRAME)
+    turns = torch.outer(torch.arange(FRAME), hertz) % SFREQ / SFREQ
+    angles = 2 * torch.pi * turns
+    waves = torch.cat([angles.cos(), angles.sin()], dim=1)
+    tapered = taper[:, None] * waves * (2 / (SFREQ * taper.square().sum())).sqrt()
+    return tapered - tapered.mean(dim=0)  # deaf to a frame's offset
 
 
 def _averaging(hertz: Tensor, edges: tuple[float, ...]) -> Tensor:
@@ -79,10 +87,8 @@ def _averaging(hertz: Tensor, edges: tuple[float, ...]) -> Tensor:
 
 def _product(x: Tensor, matrix: Tensor) -> Tensor:
     """In float32 even under autocast: in bf16, the rounding of slow waves would drown the fast bands."""
-    if torch.amp.is_autocast_available(x.device.type) and torch.is_autocast_enabled(x.device.type):
-        with torch.autocast(x.device.type, enabled=False):
-            return x @ matrix
-    return x @ matrix
+    with full_precision(x):
+        return x @ matrix
 
 
 class Frugal(Encoder):
@@ -102,7 +108,9 @@ class Frugal(Encoder):
         spectra = Spectra(DESCRIBED_EDGES)
         n_described = spectra.n_broad if descriptors else 0
         super().__init__(n_chans, (width, width + n_described), dim + 2 * n_described)
-        self.width, self.dim, self.descriptors = width, dim, descriptors
+        self.width = width
+        self.dim = dim
+        self.descriptors = descriptors
         self.spectra = spectra
         self.across_bands = conv_bn_relu(n_chans * (2 * N_BANDS + 1), width, 1)
         self.across_time = conv_bn_relu(width, width, 3)
@@ -126,4 +134,5 @@ class Frugal(Encoder):
         learned = self.head(time_average(feature_map[:, : self.width]))
         if not self.descriptors:
             return learned
-        return torch.cat([learned, describe(feature_map[:, self.width :].transpose(1, 2))], dim=1)
+        broad = feature_map[:, self.width :].transpose(1, 2)
+        return torch.cat([learned, describe(broad)], dim=1)

@@ -9,6 +9,7 @@ from ssl_sleep.encoders.scaling import Kind, Scaling
 from ssl_sleep.nn.layers import BatchNorm, Conv, MaxPool, conv_bn_relu
 
 EXPANSION = 4
+STEM_CHANNELS = 16
 
 
 class Bottleneck(nn.Module):
@@ -30,7 +31,7 @@ class Bottleneck(nn.Module):
 
 
 class IITNet(Encoder):
-    """Four stages of ``blocks`` bottlenecks of ``widths``.
+    """Four groups of ``blocks`` bottlenecks of ``widths``.
 
     ``stem`` is the first convolution's width and stride, and the stride of the pool after it.
     """
@@ -52,15 +53,18 @@ class IITNet(Encoder):
     ) -> None:
         super().__init__(n_chans, (EXPANSION * widths[-1],))
         self.scaling = Scaling(scaling)
-        channels, (size, stride, pool) = 16, stem
+        channels = STEM_CHANNELS
+        size, stride, pool = stem
         self.layers = nn.Sequential(
             conv_bn_relu(n_chans, channels, size, stride, size // 2), MaxPool(pool + 1, pool, pool // 2)
         )
-        for stage, (width, count) in enumerate(zip(widths, blocks, strict=True)):
+        for group, (width, count) in enumerate(zip(widths, blocks, strict=True)):
             for block in range(count):
-                self.layers.append(Bottleneck(channels, width, 2 if stage and not block else 1, not block))
+                first = block == 0
+                block_stride = 2 if first and group > 0 else 1
+                self.layers.append(Bottleneck(channels, width, block_stride, first))
                 channels = EXPANSION * width
-            if stage == 1:
+            if group == 1:
                 self.layers.append(MaxPool(3, 2, padding=1))
         for layer in self.modules():
             if isinstance(layer, Conv):

@@ -13,6 +13,7 @@ from ssl_sleep.nn.transformer import add_positions, transformer
 
 POOL = 12
 SHORTEST_FILTER = 25
+HEADS = 4
 
 
 class NeuroSleepNet(Encoder):
@@ -56,25 +57,32 @@ class NeuroSleepNet(Encoder):
             )
         width = filters * n_chans
         super().__init__(n_chans, (width,))
-        self.scaling, self.positions = Scaling(scaling, band), positions
+        self.scaling = Scaling(scaling, band)
+        self.positions = positions
         self.spatial = Conv(n_chans, n_chans, 1) if n_chans > 1 else nn.Identity()
+        self.scales = nn.ModuleList()
+        for scale in range(scales):
+            size = SHORTEST_FILTER * 2**scale
+            bank = Conv(1, filters, size, stride, size // 2)
+            self.scales.append(nn.Sequential(bank, MaxPool(POOL // stride, padding=0)))
         # ReLU commutes with a maximum, and is cheaper after it.
-        self.scales = nn.ModuleList(
-            nn.Sequential(Conv(1, filters, size, stride, size // 2), MaxPool(POOL // stride, padding=0))
-            for size in (SHORTEST_FILTER * 2**scale for scale in range(scales))
-        )
         self.merge = nn.Sequential(
             nn.ReLU(), Conv(scales * filters, filters, merge_kernel), MaxPool(POOL, padding=0), nn.ReLU()
         )
-        self.transformer = transformer(width, 4, feedforward, layers, dropout)
-        self.hidden = nn.Sequential(*([nn.Linear(width, width), nn.ReLU()] if hidden else []))
+        self.transformer = transformer(width, HEADS, feedforward, layers, dropout)
+        self.hidden = nn.Sequential()
+        if hidden:
+            self.hidden.extend([nn.Linear(width, width), nn.ReLU()])
 
     def feature_maps(self, x: Tensor) -> list[Tensor]:
         signals = self.spatial(x).flatten(0, 1).unsqueeze(1)
         steps = x.shape[-1] // POOL  # filters of even width give one sample more
-        merged = self.merge(join_channels([scale(signals)[..., :steps] for scale in self.scales]))
+        filtered = [scale(signals)[..., :steps] for scale in self.scales]
+        merged = self.merge(join_channels(filtered))
         tokens = rearrange(merged, "(b c) f t -> b t (f c)", c=self.n_chans)
-        return [self.transformer(add_positions(tokens) if self.positions else tokens).transpose(1, 2)]
+        if self.positions:
+            tokens = add_positions(tokens)
+        return [self.transformer(tokens).transpose(1, 2)]
 
     def pool(self, feature_map: Tensor) -> Tensor:
         return self.hidden(time_average(feature_map))

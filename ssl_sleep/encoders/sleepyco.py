@@ -26,7 +26,8 @@ class Pyramid(Encoder):
         maps: list[Tensor] = []
         for block in self.blocks:
             x = block(x)
-            maps = [*maps, x][-LEVELS:]
+            maps.append(x)
+            maps = maps[-LEVELS:]  # the early maps are the largest, so they are not held
         return maps
 
 
@@ -42,7 +43,8 @@ class GatedActivation(nn.Module):
 
     def __init__(self, width: int, reduction: int, pool: int) -> None:
         super().__init__()
-        self.gate, self.activation = SqueezeExcite(width, max(width // reduction, 1)), PReLU()
+        self.gate = SqueezeExcite(width, max(width // reduction, 1))
+        self.activation = PReLU()
         self.pool = MaxPool(pool) if pool > 1 else nn.Identity()
 
     def forward(self, x: Tensor) -> Tensor:
@@ -86,13 +88,19 @@ class SleePyCo(Pyramid):
         if len(units) != len(widths):
             raise InputError(f"{len(widths)} widths need as many numbers of units; got {list(units)}.")
         blocks: list[nn.Module] = []
-        channels, (size, stride) = n_chans, stem or (kernel, 1)
+        channels = n_chans
+        size, stride = stem or (kernel, 1)
         first_map = max(len(widths) - LEVELS, 0)
         for index, (width, count) in enumerate(zip(widths, units, strict=True)):
-            layers: list[nn.Module] = [MaxPool(pools[index - 1])] if index > first_map else []
+            layers: list[nn.Module] = []
+            if index > first_map:
+                layers.append(MaxPool(pools[index - 1]))
             for _ in range(count):
                 layers += [Conv(channels, width, size, stride), BatchNorm(width), PReLU()]
-                channels, size, stride = width, kernel, 1
-            layers[-1] = GatedActivation(width, reduction, pools[index] if index < first_map else 1)
+                channels = width
+                size = kernel
+                stride = 1
+            next_pool = pools[index] if index < first_map else 1
+            layers[-1] = GatedActivation(width, reduction, next_pool)
             blocks.append(nn.Sequential(*layers))
         super().__init__(n_chans, widths, blocks, scaling)

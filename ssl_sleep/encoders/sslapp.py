@@ -12,6 +12,12 @@ from ssl_sleep.encoders.scaling import Kind, Scaling
 from ssl_sleep.nn.attention import Attention
 from ssl_sleep.nn.layers import BatchNorm, Conv, MaxPool, Padding, flatten, initialize_normal
 
+STEM_WIDTH = 50
+STEM_STRIDE = 6
+KERNEL = 8
+HIGHEST_BAND_HERTZ = 40
+RANDOM_FILTER_DEVIATION = 0.2
+
 
 class SpectralConv(Conv):
     """Divides its weight by the largest singular value, tracked by one power iteration per training call.
@@ -51,10 +57,13 @@ class FlatHead(nn.Module):
 
 
 def starting_filters(n_bands: int, count: int, n_chans: int, width: int) -> Tensor:
-    """(count, channels, width): ``n_bands`` windowed sines on the first channel, and the rest random."""
-    hertz = torch.linspace(1, 40**0.5, n_bands).square().unsqueeze(1)
+    """(count, channels, width): ``n_bands`` tapered sines on the first channel, and the rest random."""
+    hertz = torch.linspace(1, HIGHEST_BAND_HERTZ**0.5, n_bands).square().unsqueeze(1)
     seconds = (torch.arange(width) - (width - 1) / 2) / SFREQ
-    filters = 0.2 * torch.randn(count, n_chans, width) if count > n_bands else torch.empty(count, 1, width)
+    if count > n_bands:
+        filters = RANDOM_FILTER_DEVIATION * torch.randn(count, n_chans, width)
+    else:
+        filters = torch.empty(count, 1, width)
     filters[:n_bands] = 0
     filters[:n_bands, 0] = torch.hann_window(width, periodic=False) * (2 * torch.pi * hertz * seconds).sin()
     return filters
@@ -95,24 +104,30 @@ class SSLAPP(Encoder):
         scaling: Kind = "epoch-minmax",
     ) -> None:
         first, width = widths
-        first *= 2 if filter_bank and n_chans > 1 else 1
+        if filter_bank and n_chans > 1:
+            first *= 2
         super().__init__(n_chans, (width,), embedding_dim)
         self.scaling = Scaling(scaling)
-        self.downsample, self.pooled, self.norm_scale = downsample, pooled, norm_scale
+        self.downsample = downsample
+        self.pooled = pooled
+        self.norm_scale = norm_scale
         padding = 1 if downsample == 1 else None  # after a pool, a segment has no steps to lose
         self.to_queries = nn.Sequential(
-            Conv(n_chans, first, 50, stride=6, padding=1),
+            Conv(n_chans, first, STEM_WIDTH, STEM_STRIDE, padding=1),
             BatchNorm(first),
             MaxPool(downsample) if downsample > 1 else nn.Identity(),
             nn.LeakyReLU(0.2),
-            Conv(first, width, 8, padding=padding),
+            Conv(first, width, KERNEL, padding=padding),
             BatchNorm(width),
             nn.LeakyReLU(0.2),
         )
-        self.to_keys = nn.Sequential(SpectralConv(width, 8, padding), BatchNorm(width), nn.LeakyReLU(0.1))
+        self.to_keys = nn.Sequential(
+            SpectralConv(width, KERNEL, padding), BatchNorm(width), nn.LeakyReLU(0.1)
+        )
         initialize_normal(self, norm_scale)
         if filter_bank:
-            self.to_queries[0].weight = nn.Parameter(starting_filters(widths[0], first, n_chans, 50))
+            filters = starting_filters(widths[0], first, n_chans, STEM_WIDTH)
+            self.to_queries[0].weight = nn.Parameter(filters)
         self.head = self.segment_head(N_TIMES)
 
     def attention(self, x: Tensor) -> Attention:
@@ -132,5 +147,10 @@ class SSLAPP(Encoder):
         return self.head.activate(projected)
 
     def segment_head(self, n_times: int) -> FlatHead:
-        steps = 1 if self.pooled else max(((n_times - 48) // 6 - 4) // self.downsample, 1)
+        steps = 1
+        if not self.pooled:
+            # The length of the published map, whose convolutions pad one step on each side.
+            after_stem = (n_times + 2 - STEM_WIDTH) // STEM_STRIDE + 1
+            after_second = after_stem + 2 - KERNEL + 1
+            steps = max(after_second // self.downsample, 1)
         return FlatHead(self.map_dims[-1], steps, self.embedding_dim, self.norm_scale)

@@ -37,8 +37,10 @@ class TinySleepNet(Encoder):
     ) -> None:
         steps = 1 if pooled else math.ceil(N_TIMES / (stride * math.prod(POOLS)))
         super().__init__(n_chans, (widths[1],), steps * widths[1])
-        self.scaling, self.steps = Scaling(scaling), steps
-        self.layers = branch(n_chans, widths, (50, stride), POOLS, 8, depth, dropout).append(Dropout(dropout))
+        self.scaling = Scaling(scaling)
+        self.steps = steps
+        self.layers = branch(n_chans, widths, depth, dropout, stem=(50, stride), pools=POOLS, kernel=8)
+        self.layers.append(Dropout(dropout))
 
     def feature_maps(self, x: Tensor) -> list[Tensor]:
         return [self.layers(x)]

@@ -35,7 +35,9 @@ class UTime(Pyramid):
             channels = widths[0]
             blocks.append(nn.Sequential(*_activated(Conv(n_chans, channels, *stem)), MaxPool(8)))
         for width, pool in zip(widths, (1, *pools), strict=True):
-            layers: list[nn.Module] = [MaxPool(pool, padding=0)] if pool > 1 else []
+            layers: list[nn.Module] = []
+            if pool > 1:
+                layers.append(MaxPool(pool, padding=0))
             layers += _activated(Conv(channels, width, 5, dilation=2))
             layers += _activated(Conv(width, width, 5, dilation=2))
             blocks.append(nn.Sequential(*layers))

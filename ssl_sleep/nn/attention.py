@@ -1,6 +1,5 @@
 """Attention without parameters, whose weights can be masked to give views of one epoch."""
 
-import torch
 from torch import Tensor
 
 from ssl_sleep.nn.cpu_kernels import dropout
@@ -14,12 +13,17 @@ class Attention:
     """
 
     def __init__(self, queries: Tensor, keys: Tensor, divisor: float, bypassed: bool = False) -> None:
-        self.queries, self.values, self.bypassed = queries, keys.transpose(1, 2), bypassed
-        self.weights = torch.softmax((queries.transpose(1, 2) / divisor) @ self.values.mT, dim=-1)
+        self.queries = queries
+        self.values = keys.transpose(1, 2)
+        self.bypassed = bypassed
+        scores = (queries.transpose(1, 2) / divisor) @ self.values.mT
+        self.weights = scores.softmax(dim=-1)
 
     def unmasked(self) -> Tensor:
         """The encoder's last feature map."""
-        return self.queries if self.bypassed else self.masked(0.0)
+        if self.bypassed:
+            return self.queries
+        return self.masked(0.0)
 
     def masked(self, ratio: float) -> Tensor:
         """The attended map, after dropping a fresh ``ratio`` of the weights and rescaling the rest."""

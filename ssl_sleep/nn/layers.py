@@ -5,6 +5,8 @@ signal as an image of height one. Their parameters and results are those of torc
 Their outputs are views, which an in-place activation would make autograd copy.
 """
 
+from contextlib import AbstractContextManager, nullcontext
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -13,6 +15,8 @@ from ssl_sleep.nn.cpu_kernels import dropout, eager_on_cpu
 
 Padding = int | None
 """Samples on each side, or None for as many as give ⌈times / stride⌉ steps, the odd one on the right."""
+MOST_OVERLAP = 10  # of width over stride, up to which copying out a convolution's patches pays
+DCGAN_DEVIATION = 0.02
 
 
 class Conv(nn.Conv1d):
@@ -33,13 +37,15 @@ class Conv(nn.Conv1d):
         return self.weight
 
     def forward(self, x: Tensor) -> Tensor:
-        (width,), (stride,), (dilation,) = self.kernel_size, self.stride, self.dilation
+        width = self.kernel_size[0]
+        stride = self.stride[0]
+        dilation = self.dilation[0]
         left, right = margins(x.shape[-1], dilation * (width - 1) + 1, stride, self.margin)
-        narrow = self.in_channels == dilation == 1 and width <= 10 * stride
+        narrow = self.in_channels == 1 and dilation == 1 and width <= MOST_OVERLAP * stride
         if narrow and eager_on_cpu(x) and not x.requires_grad:
-            # On one channel, a product with the windows is up to three times quicker than any convolution.
-            windows = F.pad(x.squeeze(1), (left, right)).unfold(1, width, stride).contiguous()
-            return F.linear(windows, self.kernel().squeeze(1), self.bias).transpose(1, 2)
+            # On one channel, a product with the patches is up to three times quicker than any convolution.
+            patches = F.pad(x.squeeze(1), (left, right)).unfold(1, width, stride).contiguous()
+            return F.linear(patches, self.kernel().squeeze(1), self.bias).transpose(1, 2)
         image = as_image(x)
         if right > left:
             image = F.pad(image, (0, right - left))
@@ -49,7 +55,8 @@ class Conv(nn.Conv1d):
 
 class ConvTranspose(nn.ConvTranspose1d):
     def forward(self, x: Tensor) -> Tensor:  # type: ignore[override]
-        stride, padding = (1, self.stride[0]), (0, int(self.padding[0]))
+        stride = (1, self.stride[0])
+        padding = (0, int(self.padding[0]))
         return F.conv_transpose2d(as_image(x), as_image(self.weight), self.bias, stride, padding).squeeze(2)
 
 
@@ -64,21 +71,27 @@ class BatchNorm(nn.BatchNorm1d):
 class MaxPool(nn.Module):
     def __init__(self, width: int, stride: int | None = None, padding: Padding = None) -> None:
         super().__init__()
-        self.width, self.stride, self.margin = width, stride or width, padding
+        self.width = width
+        self.stride = stride or width
+        self.margin = padding
 
     def forward(self, x: Tensor) -> Tensor:
-        # A signal shorter than the window still gives one step.
-        margin = self.margin if x.shape[-1] + 2 * (self.margin or 0) >= self.width else None
+        margin = self.margin
+        if margin is not None and x.shape[-1] + 2 * margin < self.width:
+            margin = None  # so that a signal shorter than the pool still gives one step
         left, right = margins(x.shape[-1], self.width, self.stride, margin)
         image = as_image(x)
         if margin is None and right:
-            image, left = F.pad(image, (left, right)), 0
+            image = F.pad(image, (left, right))
+            left = 0
         return F.max_pool2d(image, (1, self.width), (1, self.stride), (0, left)).squeeze(2)
 
 
 class Dropout(nn.Dropout):
     def forward(self, x: Tensor) -> Tensor:
-        return dropout(x, self.p) if self.training else x
+        if not self.training:
+            return x
+        return dropout(x, self.p)
 
 
 class SqueezeExcite(nn.Module):
@@ -114,7 +127,8 @@ def as_image(x: Tensor) -> Tensor:
 def margins(length: int, width: int, stride: int, padding: Padding) -> tuple[int, int]:
     if padding is not None:
         return padding, padding
-    total = max((length - 1) // stride * stride + width - length, 0)
+    last_start = (length - 1) // stride * stride
+    total = max(last_start + width - length, 0)
     return total // 2, total - total // 2
 
 
@@ -130,7 +144,8 @@ def resize(x: Tensor, steps: int) -> Tensor:
         return x
     if steps == 1:
         return time_average(x).unsqueeze(-1)
-    step, time = torch.arange(steps, device=x.device).unsqueeze(1), torch.arange(length, device=x.device)
+    step = torch.arange(steps, device=x.device).unsqueeze(1)
+    time = torch.arange(length, device=x.device)
     covers = ((time + 1) * steps > step * length) & (time * steps < (step + 1) * length)
     shares = covers / covers.sum(dim=1, keepdim=True)
     return (shares.to(x.dtype) @ x.transpose(1, 2)).transpose(1, 2)
@@ -146,9 +161,18 @@ def join_channels(maps: list[Tensor]) -> Tensor:
 
 
 def initialize_normal(module: nn.Module, norm_scale: float) -> None:
-    """DCGAN's start: weights from N(0, 0.02²), batch-norm scales from N(``norm_scale``, 0.02²), no biases."""
+    """DCGAN's start: weights near 0, batch-norm scales near ``norm_scale``, and no biases."""
     for layer in module.modules():
         if isinstance(layer, nn.Conv1d | nn.Linear | nn.BatchNorm1d):
-            nn.init.normal_(layer.weight, norm_scale if isinstance(layer, nn.BatchNorm1d) else 0.0, 0.02)
+            mean = norm_scale if isinstance(layer, nn.BatchNorm1d) else 0.0
+            nn.init.normal_(layer.weight, mean, DCGAN_DEVIATION)
             if layer.bias is not None:
                 nn.init.zeros_(layer.bias)
+
+
+def full_precision(x: Tensor) -> AbstractContextManager:
+    """Suspend autocast on the device of ``x``."""
+    device = x.device.type
+    if torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device):
+        return torch.autocast(device, enabled=False)
+    return nullcontext()

@@ -8,6 +8,8 @@ from ssl_sleep.core.errors import InputError
 from ssl_sleep.nn.cpu_kernels import dropout, eager_on_cpu
 from ssl_sleep.nn.layers import Dropout
 
+POSITION_BASE = 10_000
+
 
 class TransformerLayer(nn.Module):
     """The arithmetic of `torch.nn.TransformerEncoderLayer`, whose inference path fails under CPU autocast."""
@@ -16,10 +18,13 @@ class TransformerLayer(nn.Module):
         super().__init__()
         if width % heads:
             raise InputError(f"A transformer's width ({width}) must be a multiple of its heads ({heads}).")
-        self.heads, self.norm_first = heads, norm_first
-        self.inputs, self.output = nn.Linear(width, 3 * width), nn.Linear(width, width)
+        self.heads = heads
+        self.norm_first = norm_first
+        self.inputs = nn.Linear(width, 3 * width)
+        self.output = nn.Linear(width, width)
         self.feedforward = feedforward_block(width, feedforward, dropout)
-        self.attention_norm, self.feedforward_norm = nn.LayerNorm(width), nn.LayerNorm(width)
+        self.attention_norm = nn.LayerNorm(width)
+        self.feedforward_norm = nn.LayerNorm(width)
         self.dropout = Dropout(dropout)
         nn.init.xavier_uniform_(self.inputs.weight)
         nn.init.zeros_(self.inputs.bias)
@@ -35,7 +40,8 @@ class TransformerLayer(nn.Module):
     def _attend(self, x: Tensor) -> Tensor:
         queries, keys, values = self.inputs(x).chunk(3, dim=-1)
         dropped = self.dropout.p if self.training else 0.0
-        return self.dropout(self.output(multi_head(queries, keys, values, self.heads, dropped)))
+        attended = multi_head(queries, keys, values, self.heads, dropped)
+        return self.dropout(self.output(attended))
 
 
 def transformer(
@@ -56,7 +62,8 @@ def multi_head(queries: Tensor, keys: Tensor, values: Tensor, heads: int, droppe
     """Scaled dot-product attention in ``heads`` equal slices of the width, less a share of its weights."""
     q, k, v = (x.unflatten(-1, (heads, -1)).transpose(1, 2) for x in (queries, keys, values))
     if dropped and eager_on_cpu(q):  # where torch has no fused kernel with dropout
-        attended = dropout((q / q.shape[-1] ** 0.5 @ k.mT).softmax(dim=-1), dropped) @ v
+        scores = (q / q.shape[-1] ** 0.5) @ k.mT
+        attended = dropout(scores.softmax(dim=-1), dropped) @ v
     else:
         attended = F.scaled_dot_product_attention(q, k, v, dropout_p=dropped)
     return attended.transpose(1, 2).flatten(2)
@@ -66,5 +73,7 @@ def add_positions(x: Tensor, hop: int = 1) -> Tensor:
     """Add the sinusoidal code of the middle of each step, on an axis where a step is ``hop`` long."""
     steps, width = x.shape[1:]
     positions = torch.arange(steps, device=x.device) * hop + hop // 2
-    angles = positions.unsqueeze(1) / 10000 ** (torch.arange(0, width, 2, device=x.device) / width)
-    return x + torch.stack([angles.sin(), angles.cos()], dim=-1).flatten(1)[:, :width]
+    exponents = torch.arange(0, width, 2, device=x.device) / width
+    angles = positions.unsqueeze(1) / POSITION_BASE**exponents
+    code = torch.stack([angles.sin(), angles.cos()], dim=-1).flatten(1)
+    return x + code[:, :width]

@@ -26,5 +26,6 @@ def create_stager(
     """Build an untrained stager on ``encoder``, at its published size or at one for a CPU."""
     stored = STAGERS.storable_options(name, preset, options)
     stager = STAGERS.get(name)(encoder, **stored)
-    stager.name, stager.options = name, stored
+    stager.name = name
+    stager.options = stored
     return stager

@@ -19,7 +19,7 @@ class Staging(NamedTuple):
 
 
 class Stager(nn.Module):
-    """Stages the last of ``context`` consecutive epochs. A subclass takes the encoder and JSON options."""
+    """Stages the last epoch of a window of ``context``. A subclass takes the encoder and JSON options."""
 
     small: ClassVar[dict[str, Any]] = {}
     reads_maps: ClassVar[bool] = False
@@ -72,4 +72,6 @@ def join_epochs(x: Tensor) -> Tensor:
 
 
 def _concatenate(parts: list[Staging]) -> Staging:
-    return Staging(*(torch.cat(column) for column in zip(*parts, strict=True)))
+    logits = torch.cat([part.logits for part in parts])
+    features = torch.cat([part.features for part in parts])
+    return Staging(logits, features)

@@ -44,4 +44,5 @@ class DeepSleepNet(EpochwiseStager):
     def _features(self, encoded: Tensor) -> Tensor:
         encoded = self.dropout(encoded)
         shortcut = self.shortcut(encoded.flatten(0, 1)).unflatten(0, encoded.shape[:2])
-        return self.dropout(self.dropout(self.lstm(encoded)[0]) + shortcut)
+        outputs, _ = self.lstm(encoded)
+        return self.dropout(self.dropout(outputs) + shortcut)

@@ -29,6 +29,7 @@ class IITNet(EpochwiseStager):
         return self.encoder.tokens(x)
 
     def read(self, encoded: Tensor) -> Staging:
-        _, (states, _) = self.lstm(self.dropout(encoded.flatten(1, 2)))
+        tokens = self.dropout(encoded.flatten(1, 2))
+        _, (states, _) = self.lstm(tokens)
         features = torch.cat([states[-2], states[-1]], dim=1)
         return Staging(self.output(features).unsqueeze(1), features)

@@ -9,7 +9,7 @@ from ssl_sleep.stagers.base import Stager, Staging, join_epochs
 
 
 class Linear(Stager):
-    """With a ``context`` above one, the encoder reads those epochs as one long signal."""
+    """With a ``context`` above one, the encoder reads the window as one long signal."""
 
     def __init__(self, encoder: Encoder, context: int = 1, dropout: float = 0.0) -> None:
         super().__init__(encoder, context)

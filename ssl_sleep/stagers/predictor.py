@@ -9,11 +9,13 @@ from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.stagers.base import Stager, Staging
 
+HIDDEN = 128
+
 
 class LatentPredictor(nn.Module):
     """Embeddings (batch, ``in_dim``) to five logits. The pair loss reads the output of `hidden`."""
 
-    def __init__(self, in_dim: int, hidden: int = 128) -> None:
+    def __init__(self, in_dim: int, hidden: int = HIDDEN) -> None:
         super().__init__()
         self.hidden = nn.Sequential(nn.Linear(in_dim, hidden), nn.BatchNorm1d(hidden), nn.LeakyReLU(0.2))
         self.output = nn.Linear(hidden, N_STAGES)

@@ -18,7 +18,8 @@ class SelfContext(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.keys, self.values = nn.Linear(width, width), nn.Linear(width, width)
+        self.keys = nn.Linear(width, width)
+        self.values = nn.Linear(width, width)
         self.mixture = nn.Linear(width, MIXTURE_PARTS, bias=False)
         self.norm = BatchNorm(width)
 
@@ -37,7 +38,9 @@ class TopDown(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.queries, self.keys, self.values = (nn.Linear(width, width // 2) for _ in range(3))
+        self.queries = nn.Linear(width, width // 2)
+        self.keys = nn.Linear(width, width // 2)
+        self.values = nn.Linear(width, width // 2)
         self.output = nn.Linear(width // 2, width)
 
     def forward(self, level: Tensor, coarser: Tensor) -> Tensor:
@@ -51,7 +54,9 @@ class BottomUp(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.queries, self.keys, self.values = (nn.Linear(width, width) for _ in range(3))
+        self.queries = nn.Linear(width, width)
+        self.keys = nn.Linear(width, width)
+        self.values = nn.Linear(width, width)
 
     def forward(self, level: Tensor, finer: Tensor) -> Tensor:
         # Averaging commutes with a linear layer, and leaves it fewer steps.
@@ -66,19 +71,26 @@ class CrossScale(nn.Module):
     def __init__(self, index: int, count: int, width: int, kernel: int) -> None:
         super().__init__()
         self.index = index
-        self.blocks = nn.ModuleList(
-            (SelfContext if other == index else TopDown if other > index else BottomUp)(width)
-            for other in range(count)
-        )
+        self.blocks = nn.ModuleList()
+        for other in range(count):
+            if other < index:
+                self.blocks.append(BottomUp(width))
+            elif other == index:
+                self.blocks.append(SelfContext(width))
+            else:
+                self.blocks.append(TopDown(width))
         self.fusion = Conv((count + 1) * width, width, kernel)
 
     def forward(self, levels: list[Tensor]) -> Tensor:
         level = levels[self.index]
-        learned = [
-            block(level) if other == self.index else block(level, levels[other])
-            for other, block in enumerate(self.blocks)
-        ]
-        return self.fusion(torch.cat([level, *reversed(learned)], dim=-1).transpose(1, 2)).transpose(1, 2)
+        learned = []
+        for other, block in enumerate(self.blocks):
+            if other == self.index:
+                learned.append(block(level))
+            else:
+                learned.append(block(level, levels[other]))
+        joined = torch.cat([level, *reversed(learned)], dim=-1)
+        return self.fusion(joined.transpose(1, 2)).transpose(1, 2)
 
 
 class SleepFC(MultiScale):
@@ -99,10 +111,12 @@ class SleepFC(MultiScale):
         read: Sequence[int] | None = None,
     ) -> None:
         super().__init__(encoder, context, levels, width, heads, feedforward, layers, dropout, read)
-        count = len(self.laterals) if cross_scale else 0
-        self.cross_scale = nn.ModuleList(
-            CrossScale(index, count, width, fusion_kernel) for index in range(count)
-        )
+        self.cross_scale = nn.ModuleList()
+        if cross_scale:
+            count = len(self.laterals)
+            self.cross_scale.extend(CrossScale(index, count, width, fusion_kernel) for index in range(count))
 
     def prepare(self, levels: list[Tensor]) -> list[Tensor]:
-        return [block(levels) for block in self.cross_scale] or levels
+        if not self.cross_scale:
+            return levels
+        return [block(levels) for block in self.cross_scale]

@@ -51,8 +51,9 @@ class MultiScale(Stager):
         if levels < 1:
             raise InputError(f"The stager needs at least one level; got {levels}.")
         self.laterals = nn.ModuleList(nn.Linear(dim, width) for dim in encoder.map_dims[-levels:])
-        self.read = list(range(len(self.laterals)) if read is None else read)
-        if not self.read or not set(self.read) <= set(range(len(self.laterals))):
+        available = range(len(self.laterals))
+        self.read = list(available if read is None else read)
+        if not self.read or not set(self.read) <= set(available):
             raise InputError(f"read takes levels from 0 to {len(self.laterals) - 1} here; got {self.read}.")
         self.transformer = transformer(width, heads, feedforward, layers, dropout)
         self.pool = AttentionPool(width)
@@ -64,17 +65,16 @@ class MultiScale(Stager):
 
     def forward(self, x: Tensor) -> Staging:
         maps = self.encoder.feature_maps(join_epochs(x))[-len(self.laterals) :]
-        levels = self.prepare(
-            [lateral(m.transpose(1, 2)) for lateral, m in zip(self.laterals, maps, strict=True)]
-        )
+        levels = [lateral(m.transpose(1, 2)) for lateral, m in zip(self.laterals, maps, strict=True)]
+        levels = self.prepare(levels)
         finest = levels[0].shape[1]
         if not self.training:
             levels = [levels[index] for index in self.read]
-        # The position code puts all levels on the time axis of the finest.
-        pooled = [
-            self.pool(self.transformer(add_positions(level, round(finest / level.shape[1]))))
-            for level in levels
-        ]
+        pooled = []
+        for level in levels:
+            # The position code puts all levels on the time axis of the finest.
+            tokens = add_positions(level, hop=round(finest / level.shape[1]))
+            pooled.append(self.pool(self.transformer(tokens)))
         return Staging(self.output(torch.stack(pooled, dim=1)), pooled[-1])
 
 
