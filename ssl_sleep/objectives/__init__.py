@@ -30,16 +30,25 @@ OBJECTIVES: Registry[Objective] = Registry(
 
 
 def list_objectives() -> list[str]:
-    """The names that a recipe's stages may use."""
+    """The names that a recipe's training stages may use, sorted, with those from `register_objective`."""
     return OBJECTIVES.names()
 
 
 def register_objective(name: str, objective: type[Objective]) -> None:
-    """Make your own `Objective` subclass known by ``name`` to recipes."""
+    """Make your own objective known to recipes, in this process.
+
+    Args:
+        name: What a `Stage` calls it, in lower case.
+        objective: The subclass of `Objective`, which has an example.
+
+    Raises:
+        InputError: The name is not lower case, or another class has it.
+    """
     OBJECTIVES.add(name, objective)
 
 
 def create_objective(
     name: str, encoder: Encoder, *, preset: Literal["paper", "small"] = "paper", **options: Any
 ) -> Objective:
-    return OBJECTIVES.get(name)(encoder, **OBJECTIVES.resolve_options(name, preset, options, given=1))
+    resolved = OBJECTIVES.resolve_options(name, preset, options, given=1)
+    return OBJECTIVES.get(name)(encoder, **resolved)

@@ -23,48 +23,67 @@ class BatchSpec:
     triples   (B, 3, C, T)        (B,) 1 if the middle one lies between the others, 0 if beyond ``far``
     ========  ==================  ==================================================================
 
-    Without ``labels``, stages are all -1.
+    Args:
+        kind: A row of the table.
+        length: The epochs in a window or a run.
+        labels: Whether the objective reads stages. Without, they are all -1.
+        balanced: Draw the stages equally often.
+        near: In epochs, for pairs and triples. A triple's outer epochs are at most so far apart.
+        far: In epochs, for pairs and triples.
     """
 
     kind: Literal["epochs", "windows", "runs", "pairs", "triples"] = "epochs"
     length: int = 1
     labels: bool = False
     balanced: bool = False
-    """Draw the stages equally often."""
     near: int = 2
     far: int = 30
 
 
 @dataclass
 class Batch:
-    """One process's share of a step, scaled and on the device."""
+    """One process's share of a step, scaled and on the device. The loop gives it to `Objective.forward`.
+
+    Args:
+        x: The signals, shaped as the objective's `BatchSpec` says.
+        y: The stages or other targets, likewise.
+        progress: The share of training done before this step.
+        joint: Whether other processes hold the rest of this batch, so that losses should gather from them.
+        carried: What one phase leaves for the next phase of the same step.
+    """
 
     x: Tensor
     y: Tensor
     progress: float = 0.0
-    """The share of training done before this step."""
     joint: bool = False
-    """Whether other processes hold the rest of this batch, so that losses should gather from them."""
     carried: dict[str, Any] = field(default_factory=dict)
-    """What one phase leaves for the next phase of the same step."""
 
 
 @dataclass(frozen=True)
 class Optim:
-    """An optimiser and its schedule, which depends on the step alone."""
+    """An optimiser and its schedule, which depends on the step alone.
+
+    Args:
+        kind: Torch's Adam, AdamW or SGD.
+        lr: The highest learning rate.
+        betas: Adam's two decay rates. For SGD, the first is the momentum.
+        weight_decay: As that optimiser defines it.
+        amsgrad: Use the AMSGrad variant of Adam or AdamW.
+        clip_norm: The largest norm of a phase's gradient, or None for no limit.
+        warmup: The share of training over which the rate rises from zero.
+        cosine: Let the rate then fall towards zero along half a cosine.
+        drops: The shares of training at which the rate falls tenfold.
+    """
 
     kind: Literal["adam", "adamw", "sgd"] = "adam"
     lr: float = 1e-3
     betas: tuple[float, float] = (0.9, 0.999)
-    """For SGD, the first is the momentum."""
     weight_decay: float = 0.0
     amsgrad: bool = False
     clip_norm: float | None = None
     warmup: float = 0.0
-    """The share of training over which the rate rises from zero."""
     cosine: bool = False
     drops: tuple[float, ...] = ()
-    """The shares of training at which the rate falls tenfold."""
 
 
 SHORT_RUN = Optim("adamw", 2e-3, weight_decay=0.01, warmup=0.05, cosine=True)
@@ -73,11 +92,17 @@ SHORT_RUN = Optim("adamw", 2e-3, weight_decay=0.01, warmup=0.05, cosine=True)
 
 @dataclass
 class Phase:
-    """One forward pass, backward pass and optimiser step. A step runs every phase in order."""
+    """One forward pass, backward pass and optimiser step. A step runs every phase in order.
+
+    Args:
+        name: What `Objective.forward` is given as ``phase``.
+        parameters: What it trains: parameters, or torch's parameter groups. A group may set ``lr_scale``
+            and ``weight_decay``.
+        optim: Its own optimiser and schedule.
+    """
 
     name: str
     parameters: Iterable[nn.Parameter] | Iterable[dict[str, Any]]
-    """Parameters, or torch's parameter groups; a group may set ``lr_scale`` and ``weight_decay``."""
     optim: Optim
 
 
@@ -95,7 +120,22 @@ class Objective(nn.Module):
     """Turns a batch into named losses, and owns every head that this needs.
 
     A subclass takes the encoder and keyword options, keeps it as ``self.encoder``, and implements
-    `forward`. All that a resumed run needs must be a parameter or a buffer.
+    `forward`. All that a resumed run needs must be a parameter or a buffer. It says what it is fed in
+    ``batch``, a `BatchSpec`, and how it is optimised in ``optim``, an `Optim`.
+
+    Example:
+        >>> class Loudness(Objective):
+        ...     def __init__(self, encoder):
+        ...         super().__init__()
+        ...         self.encoder = encoder
+        ...         self.head = torch.nn.Linear(encoder.embedding_dim, encoder.n_chans)
+        ...
+        ...     def forward(self, batch, phase):
+        ...         predicted = self.head(self.encoder(batch.x))
+        ...         return {"loudness": (predicted - batch.x.std(dim=-1)).square().mean()}
+        >>> register_objective("loudness", Loudness)
+        >>> "loudness" in list_objectives()
+        True
     """
 
     small: ClassVar[dict[str, Any]] = {}
@@ -106,11 +146,12 @@ class Objective(nn.Module):
     """Set it if a single-phase `forward` may skip some trainable parameters."""
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        """Scalar losses, already weighted: the loop minimises their sum."""
+        """The scalar losses of the `Phase` of that name, already weighted: the loop minimises their sum."""
         raise NotImplementedError
 
     def phases(self) -> list[Phase]:
-        return [Phase("main", [p for p in self.parameters() if p.requires_grad], self.optim)]
+        """By default one, ``main``, which trains every trainable parameter under ``optim``."""
+        return [Phase("main", trainable(self), self.optim)]
 
     def before_training(self, facts: LabelFacts) -> None:
         """Called once if the batches hold labels."""
@@ -120,6 +161,10 @@ class Objective(nn.Module):
 
     def after_training(self) -> None:
         """Called once at the end, to leave with the encoder what should be saved beside it."""
+
+
+def trainable(*modules: nn.Module) -> list[nn.Parameter]:
+    return [parameter for module in modules for parameter in module.parameters() if parameter.requires_grad]
 
 
 def check_positive(**options: float) -> None:

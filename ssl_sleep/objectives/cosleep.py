@@ -11,12 +11,12 @@ from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
 from ssl_sleep.objectives.parts.losses import EXCLUDED, scores, unit
-from ssl_sleep.objectives.parts.momentum import KeyNetwork, Queue, queue_logits
+from ssl_sleep.objectives.parts.momentum import KeyNetwork, Queue, own_key_loss, queue_logits
 from ssl_sleep.objectives.parts.runs import Forecaster, embed_each, run_of
 
 PUBLISHED = Optim("adamw", lr=1e-3, weight_decay=1e-3)
-OWN_SHARE = 0.1
-MINED = 5
+OWN_SHARE = 0.1  # of the say in what is alike, for the view that is learning
+MINED = 5  # positives for each query
 
 
 class Residual(nn.Module):
@@ -24,14 +24,19 @@ class Residual(nn.Module):
         super().__init__()
         stride = 1 if channels == out else 2
         self.residual = nn.Sequential(_conv_bn(channels, out, 3, stride), nn.ReLU(), _conv_bn(out, out, 3, 1))
-        self.shortcut = nn.Identity() if channels == out else _conv_bn(channels, out, 1, stride)
+        self.shortcut: nn.Module = nn.Identity()
+        if channels != out:
+            self.shortcut = _conv_bn(channels, out, 1, stride)
 
     def forward(self, x: Tensor) -> Tensor:
         return (self.residual(x) + self.shortcut(x)).relu_()
 
 
 class SpectralView(nn.Module):
-    """(batch, channels, times) to (batch, ``widths[-1]``). Four widths of two ``blocks`` make a ResNet-18."""
+    """A ResNet on the log spectrogram: (batch, channels, times) to (batch, ``widths[-1]``).
+
+    Four widths of two ``blocks`` make a ResNet-18.
+    """
 
     def __init__(self, n_chans: int, widths: Sequence[int], blocks: int, microvolt: float) -> None:
         super().__init__()
@@ -64,7 +69,8 @@ class Branch(nn.Module):
         self.queue = Queue(queue_size, dim)
 
     def predict(self, backbone: nn.Module, context: Tensor, steps: int) -> Tensor:
-        return unit(self.forecaster(unit(self.head(embed_each(backbone, context))), steps)).flatten(0, 1)
+        z = unit(self.head(embed_each(backbone, context)))
+        return unit(self.forecaster(z, steps)).flatten(0, 1)
 
 
 class CoSleep(Objective):
@@ -111,8 +117,14 @@ class CoSleep(Objective):
         check_positive(temperature=temperature, rounds=rounds)
         if not 2 * MINED <= mining_size <= queue_size:
             raise InputError(f"mining_size must lie between {2 * MINED} and queue_size; got {mining_size}.")
-        self.encoder, self.context, self.future, self.optim = encoder, context, future, optim
-        self.temperature, self.mining_size, self.alone, self.rounds = temperature, mining_size, alone, rounds
+        self.encoder = encoder
+        self.context = context
+        self.future = future
+        self.optim = optim
+        self.temperature = temperature
+        self.mining_size = mining_size
+        self.alone = alone
+        self.rounds = rounds
         self.batch = run_of(context, future)
         self.image_network = SpectralView(
             encoder.n_chans, image_widths, image_blocks, encoder.scaling.microvolt
@@ -123,20 +135,25 @@ class CoSleep(Objective):
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
         views = self._views()
-        context, future = batch.x[:, : self.context], batch.x[:, self.context :].flatten(0, 1)
+        context = batch.x[:, : self.context]
+        future = batch.x[:, self.context :].flatten(0, 1)
         keys = {name: branch.key_network(future) for name, (_, branch) in views.items()}
-        together = batch.progress >= self.alone and self.alone < 1
-        self.learning = [list(views)[self._turn(batch.progress) % 2]] if together else list(views)
+        mining = self.alone < 1 and batch.progress >= self.alone
+        self.learning = list(views)
+        n_newest = None
+        if mining:
+            self.learning = [self._whose_turn(batch.progress)]
+            n_newest = self.mining_size
         losses = {name: future.new_zeros(()) for name in views}
         for name in self.learning:
             backbone, branch = views[name]
-            queued = branch.queue.newest(self.mining_size if together else None)
+            queued = branch.queue.newest(n_newest)
             predictions = branch.predict(backbone, context, self.future)
             logits = queue_logits(predictions, keys[name], queued) / self.temperature
-            if together:
+            if mining:
                 losses[name] = mined_loss(logits, self._likeness(keys, name), branch.queue.count)
             else:
-                losses[name] = -logits.log_softmax(dim=1)[:, 0].mean()
+                losses[name] = own_key_loss(logits)
         for name, (_, branch) in views.items():
             branch.queue.push(keys[name], batch.joint)
         return losses
@@ -149,17 +166,17 @@ class CoSleep(Objective):
     def _views(self) -> dict[str, tuple[nn.Module, Branch]]:
         return {"signal": (self.encoder, self.signal), "image": (self.image_network, self.image)}
 
-    def _turn(self, progress: float) -> int:
-        return int((progress - self.alone) / (1 - self.alone) * self.rounds)
+    def _whose_turn(self, progress: float) -> str:
+        turn = int((progress - self.alone) / (1 - self.alone) * self.rounds)
+        return list(self._views())[turn % 2]
 
     def _likeness(self, keys: dict[str, Tensor], learner: str) -> Tensor:
         """How like each epoch every queued one is, mostly in the eyes of the view that is not learning."""
-        first, second = (
-            (OWN_SHARE if name == learner else 1 - OWN_SHARE)
-            * scores(keys[name], branch.queue.newest(self.mining_size))
-            for name, (_, branch) in self._views().items()
-        )
-        return first + second
+        opinions = []
+        for name, (_, branch) in self._views().items():
+            share = OWN_SHARE if name == learner else 1 - OWN_SHARE
+            opinions.append(share * scores(keys[name], branch.queue.newest(self.mining_size)))
+        return opinions[0] + opinions[1]
 
 
 def mined_loss(logits: Tensor, likeness: Tensor, n_queued: Tensor) -> Tensor:
@@ -170,8 +187,12 @@ def mined_loss(logits: Tensor, likeness: Tensor, n_queued: Tensor) -> Tensor:
     """
     size = likeness.shape[1]
     ranks = likeness.argsort(dim=1, descending=True).argsort(dim=1)
+    likest = (ranks < MINED) & (n_queued >= size)
+    tenth = size // 10
+    middling = (ranks >= tenth) & (ranks < size - tenth)
     own = torch.ones_like(ranks[:, :1], dtype=torch.bool)
-    positives = torch.cat([own, (ranks < MINED) & (n_queued >= size)], dim=1)
-    negatives = torch.cat([~own, (ranks >= size // 10) & (ranks < size - size // 10)], dim=1)
-    everything = logits.masked_fill(~(positives | negatives), EXCLUDED).logsumexp(dim=1)
-    return (everything - logits.masked_fill(~positives, EXCLUDED).logsumexp(dim=1)).mean()
+    positives = torch.cat([own, likest], dim=1)
+    negatives = torch.cat([~own, middling], dim=1)
+    of_all = logits.masked_fill(~(positives | negatives), EXCLUDED).logsumexp(dim=1)
+    of_positives = logits.masked_fill(~positives, EXCLUDED).logsumexp(dim=1)
+    return (of_all - of_positives).mean()

@@ -21,14 +21,17 @@ class CPC(Objective):
         self, encoder: Encoder, context: int = 5, future: int = 5, dim: int = 128, optim: Optim = PUBLISHED
     ) -> None:
         super().__init__()
-        self.encoder, self.context, self.optim = encoder, context, optim
+        self.encoder = encoder
+        self.context = context
+        self.optim = optim
         self.batch = run_of(context, future)
         self.gru = nn.GRU(encoder.embedding_dim, dim, batch_first=True)
         self.predictors = nn.Linear(dim, future * encoder.embedding_dim, bias=False)
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
         z = embed_each(self.encoder, batch.x)
-        summary, targets = self.gru(z[:, : self.context])[0][:, -1], z[:, self.context :]
-        return {
-            "predictive": stepwise_info_nce(self.predictors(summary).view_as(targets), targets, batch.joint)
-        }
+        outputs, _ = self.gru(z[:, : self.context])
+        summary = outputs[:, -1]
+        targets = z[:, self.context :]
+        predictions = self.predictors(summary).view_as(targets)
+        return {"predictive": stepwise_info_nce(predictions, targets, batch.joint)}

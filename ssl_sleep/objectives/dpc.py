@@ -20,7 +20,10 @@ class DPC(Objective):
         self, encoder: Encoder, context: int = 5, future: int = 3, dim: int = 128, optim: Optim = PUBLISHED
     ) -> None:
         super().__init__()
-        self.encoder, self.context, self.future, self.optim = encoder, context, future, optim
+        self.encoder = encoder
+        self.context = context
+        self.future = future
+        self.optim = optim
         self.batch = run_of(context, future)
         self.head = nn.Linear(encoder.embedding_dim, dim)
         self.forecaster = Forecaster(dim, rectify=True)

@@ -7,9 +7,9 @@ from torch.nn import functional as F
 from ssl_sleep.core.epochs import N_TIMES, SFREQ
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder, frugal
-from ssl_sleep.encoders.frugal import EDGES, Spectra, describe
+from ssl_sleep.encoders.frugal import EDGES, FRAME, Spectra, describe
+from ssl_sleep.nn.layers import full_precision
 from ssl_sleep.objectives.base import Batch, BatchSpec, Objective, Optim
-from ssl_sleep.objectives.parts.losses import full_precision
 
 DEFAULT = Optim("adamw", 4e-3, weight_decay=0.05, warmup=0.05, cosine=True)
 TARGET_EDGES = (0.5, 2.5, 4, 8, 11, 16, 30, 42.5)
@@ -48,14 +48,19 @@ class Frugal(Objective):
             raise InputError(
                 f"tilt and contrast are at least 0, and drop is from 0 to 1; got {tilt}, {contrast}, {drop}."
             )
-        self.encoder, self.optim, self.batch = encoder, optim, BatchSpec("runs", length)
-        self.tilt, self.contrast, self.drop = tilt, contrast, drop
+        self.encoder = encoder
+        self.optim = optim
+        self.batch = BatchSpec("runs", length)
+        self.tilt = tilt
+        self.contrast = contrast
+        self.drop = drop
         self.spectra = Spectra(TARGET_EDGES)
         # Shown an encoder's fixed descriptors, the head would leave the network only their residue to learn.
         learned = encoder.dim if isinstance(encoder, frugal.Frugal) else encoder.embedding_dim
         self.head = nn.Linear(learned, encoder.n_chans * 2 * self.spectra.n_broad)
         edges = torch.tensor(EDGES)
-        centres = (edges[:-1] + edges[1:] - 0.5) / 2
+        last_frequencies = edges[1:] - SFREQ / FRAME  # a band does not hold its upper edge
+        centres = (edges[:-1] + last_frequencies) / 2
         self.register_buffer("curves", _cosines(centres.log()), persistent=False)
         bins = torch.arange(N_TIMES // 2 + 1) * (SFREQ / N_TIMES)
         self.register_buffer("to_bins", _interpolation(centres, bins), persistent=False)
@@ -69,9 +74,8 @@ class Frugal(Objective):
             recorded = levels.flatten(2).any(dim=2).view(*batch.x.shape[:3], 1)
             target = descriptors.sum(dim=1, keepdim=True) / recorded.sum(dim=1, keepdim=True).clamp_min(1)
             distorted = self.distort(x, levels.mean(dim=2))
-        predicted = (
-            self.head(self.encoder(distorted)[:, : self.head.in_features]).float().view_as(descriptors)
-        )
+        learned = self.encoder(distorted)[:, : self.head.in_features]
+        predicted = self.head(learned).float().view_as(descriptors)
         errors = F.smooth_l1_loss(predicted, target.expand_as(predicted), reduction="none")
         return {"surroundings": (errors * recorded).mean()}
 
@@ -79,7 +83,8 @@ class Frugal(Objective):
         """Epochs as another person and montage might give them, given their mean band ``levels``."""
         tilt, contrast = torch.randn(2, *x.shape[:2], N_CURVES, device=x.device) @ self.curves
         gain = ((self.tilt * tilt + self.contrast * contrast * levels) / 2).exp()
-        gain[:, 1:] *= torch.rand_like(gain[:, 1:, :1]) >= self.drop
+        kept = torch.rand_like(gain[:, 1:, :1]) >= self.drop
+        gain[:, 1:] *= kept
         return torch.fft.irfft(torch.fft.rfft(x) * (gain @ self.to_bins), N_TIMES)
 
 

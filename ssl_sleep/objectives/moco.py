@@ -10,10 +10,11 @@ from ssl_sleep.augment import TwoViews
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
 from ssl_sleep.objectives.parts.losses import unit
-from ssl_sleep.objectives.parts.momentum import KeyNetwork, Queue, queue_logits
+from ssl_sleep.objectives.parts.momentum import KeyNetwork, Queue, own_key_loss, queue_logits
 
 PUBLISHED = Optim("sgd", lr=0.03, weight_decay=1e-4, drops=(0.6, 0.8))
-KEY_GROUP = 16
+SMALLEST_KEY_GROUP = 16
+MOST_KEY_GROUPS = 8
 
 
 class MoCo(Objective):
@@ -33,7 +34,9 @@ class MoCo(Objective):
     ) -> None:
         super().__init__()
         check_positive(temperature=temperature, queue_size=queue_size)
-        self.encoder, self.temperature, self.optim = encoder, temperature, optim
+        self.encoder = encoder
+        self.temperature = temperature
+        self.optim = optim
         self.augment = TwoViews(views, encoder.scaling.microvolt)
         self.head = MoCoProjectionHead(encoder.embedding_dim, 2 * dim, dim)
         self.key_network = KeyNetwork(self._query_network(), momentum)
@@ -41,10 +44,11 @@ class MoCo(Objective):
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
         first, second = self.augment(batch.x)
-        queries, keys = unit(self.head(self.encoder(first))), self._keys(second)
+        queries = unit(self.head(self.encoder(first)))
+        keys = self._keys(second)
         logits = queue_logits(queries, keys, self.queue.newest()) / self.temperature
         self.queue.push(keys, batch.joint)
-        return {"info_nce": -logits.log_softmax(dim=1)[:, 0].mean()}
+        return {"info_nce": own_key_loss(logits)}
 
     def after_step(self) -> None:
         self.key_network.follow(self._query_network())
@@ -55,5 +59,6 @@ class MoCo(Objective):
     def _keys(self, x: Tensor) -> Tensor:
         """Keys from shuffled sub-batches, so that batch-norm statistics cannot give the pairing away."""
         order = torch.rand(len(x), device=x.device).argsort()
-        groups = order.tensor_split(min(max(len(x) // KEY_GROUP, 1), 8))
-        return torch.cat([self.key_network(x[group]) for group in groups])[order.argsort()]
+        n_groups = min(max(len(x) // SMALLEST_KEY_GROUP, 1), MOST_KEY_GROUPS)
+        shuffled = torch.cat([self.key_network(x[group]) for group in order.tensor_split(n_groups)])
+        return shuffled[order.argsort()]

@@ -27,12 +27,13 @@ class RelativePositioning(Objective):
         self, encoder: Encoder, near: int = 2, far: int = 30, dropout: float = 0.5, optim: Optim = PUBLISHED
     ) -> None:
         super().__init__()
-        differences = 1 if self.kind == "pairs" else 2
-        if not differences <= near <= far:
-            raise InputError(f"near must lie between {differences} and far ({far}); got {near}.")
-        self.encoder, self.optim = encoder, optim
+        n_differences = 1 if self.kind == "pairs" else 2
+        if not n_differences <= near <= far:
+            raise InputError(f"near must lie between {n_differences} and far ({far}); got {near}.")
+        self.encoder = encoder
+        self.optim = optim
         self.batch = BatchSpec(self.kind, near=near, far=far)
-        self.head = nn.Sequential(Dropout(dropout), nn.Linear(differences * encoder.embedding_dim, 1))
+        self.head = nn.Sequential(Dropout(dropout), nn.Linear(n_differences * encoder.embedding_dim, 1))
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
         differences = embed_each(self.encoder, batch.x).diff(dim=1).abs().flatten(1)

@@ -29,10 +29,13 @@ class SimCLR(Objective):
     ) -> None:
         super().__init__()
         check_positive(temperature=temperature)
-        self.encoder, self.temperature, self.optim = encoder, temperature, optim
+        self.encoder = encoder
+        self.temperature = temperature
+        self.optim = optim
         self.augment = TwoViews(views, encoder.scaling.microvolt)
         self.head = SimCLRProjectionHead(encoder.embedding_dim, 2 * dim, dim, batch_norm=False)
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        first, second = self.head(self.encoder(torch.cat(self.augment(batch.x)))).chunk(2)
+        views = torch.cat(self.augment(batch.x))
+        first, second = self.head(self.encoder(views)).chunk(2)
         return {"nt_xent": nt_xent(first, second, self.temperature, batch.joint)}

@@ -38,28 +38,33 @@ class SimSiam(Objective):
         optim: Optim = PUBLISHED,
     ) -> None:
         super().__init__()
-        self.encoder, self.optim = encoder, optim
-        self.global_weight, self.local_weight = global_weight, local_weight if segments else 0.0
+        self.encoder = encoder
+        self.optim = optim
+        self.global_weight = global_weight
+        self.local_weight = local_weight if segments else 0.0
         if not (self.global_weight or self.local_weight):
             raise InputError("SimSiam needs a global_weight, or a local_weight and segments.")
         self.leaves_parameters_unused = not global_weight
-        self.views = PairViews(encoder, views, mask_ratio, segments if self.local_weight else 0)
+        if not self.local_weight:
+            segments = 0
+        self.views = PairViews(encoder, views, mask_ratio, segments)
         self.projector = SimSiamProjectionHead(encoder.embedding_dim, dim, dim)
         self.predictor = SimSiamPredictionHead(dim, dim // 4, dim)
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
         losses = {}
         if self.global_weight:
-            losses["global"] = self.global_weight * self._agreement(self.views.whole(self.encoder, batch.x))
+            whole = self.views.whole(self.encoder, batch.x)
+            losses["global"] = self.global_weight * self._agreement(whole)
         if self.local_weight:
             # The frozen encoder will read whole epochs, so its running statistics come from those.
             with constant_statistics(self.encoder, bool(self.global_weight)):
                 pairs = self.views.local(self.encoder, batch.x)
-            losses["local"] = (
-                self.local_weight * torch.stack([self._agreement(pair) for pair in pairs]).mean()
-            )
+            agreements = torch.stack([self._agreement(pair) for pair in pairs])
+            losses["local"] = self.local_weight * agreements.mean()
         return losses
 
     def _agreement(self, pair: Pair) -> Tensor:
-        first, second = (self.projector(view) for view in pair)
+        first = self.projector(pair[0])
+        second = self.projector(pair[1])
         return siamese_loss((first, second), (self.predictor(first), self.predictor(second))) / 2

@@ -21,7 +21,10 @@ class SleepDPC(Objective):
         self, encoder: Encoder, context: int = 5, future: int = 5, dim: int = 128, optim: Optim = PUBLISHED
     ) -> None:
         super().__init__()
-        self.encoder, self.context, self.future, self.optim = encoder, context, future, optim
+        self.encoder = encoder
+        self.context = context
+        self.future = future
+        self.optim = optim
         self.batch = run_of(context, future)
         self.head = nn.Linear(encoder.embedding_dim, dim)
         self.forecaster = Forecaster(dim, layers=2, dropout=0.3)
@@ -32,5 +35,5 @@ class SleepDPC(Objective):
         runs = own_rows(z, batch.joint).unsqueeze(1).expand(z.shape[:2]).flatten()
         return {
             "predictive": forecast_loss(predictions, z, batch.joint),
-            "discriminative": group_contrast(z.flatten(0, 1), runs, 1.0, batch.joint),
+            "discriminative": group_contrast(z.flatten(0, 1), runs, temperature=1.0, joint=batch.joint),
         }

@@ -1,6 +1,7 @@
 """SSLAPP (Lee, Seong and Chae, 2022): an InfoGAN whose discriminator is the encoder, and a pair loss."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any, ClassVar, Literal
 
 import torch
@@ -11,23 +12,24 @@ from ssl_sleep.core.epochs import N_STAGES
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.scaling import Scaling
 from ssl_sleep.nn.layers import BatchNorm, ConvTranspose, initialize_normal
-from ssl_sleep.objectives.base import Batch, Objective, Optim, Phase, check_choice
+from ssl_sleep.objectives.base import Batch, Objective, Optim, Phase, check_choice, trainable
 from ssl_sleep.objectives.parts.losses import nt_xent, siamese_loss
 from ssl_sleep.objectives.parts.pair_views import Pair, PairViews, project_together
 from ssl_sleep.objectives.parts.passes import constant_statistics, constant_weights
-from ssl_sleep.stagers.predictor import LatentPredictor
+from ssl_sleep.stagers.predictor import HIDDEN, LatentPredictor
 
 NOISE_DIM = 62
 STEPS = 488  # which the generator's two transposed convolutions stretch to an epoch
 GUMBEL_TEMPERATURE = 0.1
 TYPICAL_PEAK_MICROVOLTS = 60
+BOTTLENECK = 64  # of the projector
 REAL_TARGET = 0.9
 CONTRASTIVE_TEMPERATURE = 0.5
 PUBLISHED = Optim(lr=2e-4, betas=(0.5, 0.999))
 
 
 class Generator(nn.Module):
-    """Noise and a soft code to a scaled epoch.
+    """Noise and a soft code, drawn from a learnable prior over five, to a scaled epoch.
 
     ``widths`` are the hidden layer's size and the channels before each transposed convolution. The final
     tanh suits only min-max scaling; under any other the output is unbounded.
@@ -70,11 +72,15 @@ class Generator(nn.Module):
     def forward(self, noise: Tensor, codes: Tensor) -> Tensor:
         steps = self.expand(torch.cat([noise, codes], dim=1)).unflatten(1, (STEPS, -1))
         x = self.stretch(steps.transpose(1, 2))
-        return x.tanh() if self.bounded else x * self.gain
+        if self.bounded:
+            return x.tanh()
+        return x * self.gain
 
 
 class SSLAPP(Objective):
     """Phase ``discriminator`` trains the encoder and D; phase ``generator`` trains G, K, Q and the prior.
+
+    The paper's D, G, K and Q are ``discriminator``, ``generator``, ``predictor`` and ``projector``.
 
     Args:
         views, mask_ratio, segments: See `PairViews`.
@@ -111,18 +117,25 @@ class SSLAPP(Objective):
     ) -> None:
         super().__init__()
         check_choice("pair_loss", pair_loss, ("siamese", "contrastive"))
-        self.encoder, self.optim, self.pair_loss = encoder, optim, pair_loss
+        self.encoder = encoder
+        self.optim = optim
+        self.pair_loss = pair_loss
         self.global_weight = pair_weight * global_weight
         self.local_weight = pair_weight * local_weight if segments else 0.0
-        self.pair_trains_encoder, self.real_statistics = pair_trains_encoder, real_statistics
-        self.views = PairViews(encoder, views, mask_ratio, segments if self.local_weight else 0)
+        self.pair_trains_encoder = pair_trains_encoder
+        self.real_statistics = real_statistics
+        if not self.local_weight:
+            segments = 0
+        self.views = PairViews(encoder, views, mask_ratio, segments)
         self.views.requires_grad_(pair_trains_encoder)
         self.generator = Generator(
             encoder.n_chans, encoder.scaling, generator_widths, norm_scale, learn_prior
         )
         self.discriminator = nn.Linear(encoder.embedding_dim, 1)
         self.predictor = LatentPredictor(encoder.embedding_dim)
-        self.projector = nn.Sequential(nn.Linear(128, 64), nn.LeakyReLU(0.2), nn.Linear(64, 128))
+        self.projector = nn.Sequential(
+            nn.Linear(HIDDEN, BOTTLENECK), nn.LeakyReLU(0.2), nn.Linear(BOTTLENECK, HIDDEN)
+        )
         for head in (self.discriminator, self.predictor, self.projector):
             initialize_normal(head, norm_scale)
 
@@ -134,12 +147,14 @@ class SSLAPP(Objective):
         else:
             second += [self.projector]
         return [
-            Phase(name, [p for module in modules for p in module.parameters() if p.requires_grad], self.optim)
-            for name, modules in (("discriminator", first), ("generator", second))
+            Phase("discriminator", trainable(*first), self.optim),
+            Phase("generator", trainable(*second), self.optim),
         ]
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        return self._discriminate(batch) if phase == "discriminator" else self._generate(batch)
+        if phase == "discriminator":
+            return self._discriminate(batch)
+        return self._generate(batch)
 
     def after_training(self) -> None:
         self.encoder.predictor_weights = self.predictor.snapshot()
@@ -148,33 +163,44 @@ class SSLAPP(Objective):
         encoder = self.encoder
         noise, codes = self.generator.draw(len(batch.x))
         fake = self.generator(noise, codes)
-        shares_trunk = self.global_weight and self.views.augment is None
-        attention = encoder.attention(batch.x) if shares_trunk else None
-        real_map = attention.unmasked() if attention else encoder.feature_maps(batch.x)[-1]
-        with constant_statistics(encoder, self.real_statistics):
+        batch.carried.update(fake=fake, codes=codes.argmax(dim=1))
+
+        attention = None
+        if self.global_weight and self.views.augment is None:  # the masked views share this pass
+            attention = encoder.attention(batch.x)
+            real_map = attention.unmasked()
+        else:
+            real_map = encoder.feature_maps(batch.x)[-1]
+        with self._not_real_epochs():
             fake_map = encoder.feature_maps(fake.detach())[-1]
         real, generated = project_together(encoder, [real_map, fake_map])
-        loss = self._judge(encoder.activate(real), REAL_TARGET)
-        with torch.set_grad_enabled(self.pair_trains_encoder and torch.is_grad_enabled()):
-            whole = self.views.whole(encoder, batch.x, attention) if self.global_weight else None
-        with constant_statistics(encoder, self.real_statistics):
-            losses = {"discriminator": loss + self._judge(encoder.activate(generated), 0.0)}
-        batch.carried.update(fake=fake, codes=codes.argmax(dim=1))
+
+        # Running statistics depend on the order: real epochs, their views, generated epochs.
+        real_loss = self._judge(encoder.activate(real), REAL_TARGET)
+        whole = None
+        if self.global_weight:
+            with self._pair_gradients():
+                whole = self.views.whole(encoder, batch.x, attention)
+        with self._not_real_epochs():
+            fake_loss = self._judge(encoder.activate(generated), 0.0)
+
+        losses = {"discriminator": real_loss + fake_loss}
         if self.pair_trains_encoder:
-            return losses | self._pair_losses(batch, whole)
-        batch.carried["whole"] = whole
+            losses |= self._pair_losses(batch, whole)
+        else:
+            batch.carried["whole"] = whole
         return losses
 
     def _generate(self, batch: Batch) -> dict[str, Tensor]:
-        fake, codes = batch.carried.pop("fake"), batch.carried.pop("codes")
-        with constant_weights(self.encoder, self.discriminator):
-            with constant_statistics(self.encoder, self.real_statistics):
-                embeddings = self.encoder(fake)
+        fake = batch.carried.pop("fake")
+        codes = batch.carried.pop("codes")
+        with constant_weights(self.encoder, self.discriminator), self._not_real_epochs():
+            embeddings = self.encoder(fake)
             losses = {"adversarial": self._judge(embeddings, 1.0)}
         losses["info"] = F.cross_entropy(self.predictor(embeddings).float(), codes)
-        if self.pair_trains_encoder:
-            return losses
-        return losses | self._pair_losses(batch, batch.carried.pop("whole"))
+        if not self.pair_trains_encoder:
+            losses |= self._pair_losses(batch, batch.carried.pop("whole"))
+        return losses
 
     def _judge(self, embeddings: Tensor, target: float) -> Tensor:
         logits = self.discriminator(embeddings).float()
@@ -183,10 +209,7 @@ class SSLAPP(Objective):
     def _pair_losses(self, batch: Batch, whole: Pair | None) -> dict[str, Tensor]:
         losses = {}
         if self.local_weight:
-            with (
-                torch.set_grad_enabled(self.pair_trains_encoder and torch.is_grad_enabled()),
-                constant_statistics(self.encoder, self.real_statistics),
-            ):
+            with self._pair_gradients(), self._not_real_epochs():
                 pairs = self.views.local(self.encoder, batch.x)
             losses["local"] = self.local_weight * self._agreement(pairs, batch.joint)
         if whole is not None:
@@ -195,13 +218,21 @@ class SSLAPP(Objective):
 
     def _agreement(self, pairs: list[Pair], joint: bool) -> Tensor:
         """The pair loss, averaged over ``pairs``."""
-        firsts, seconds = (
-            [self.predictor.hidden(view) for view in views] for views in zip(*pairs, strict=True)
-        )
+        firsts = [self.predictor.hidden(first) for first, _ in pairs]
+        seconds = [self.predictor.hidden(second) for _, second in pairs]
         if self.pair_loss == "contrastive":
-            each = [
-                nt_xent(a, b, CONTRASTIVE_TEMPERATURE, joint) for a, b in zip(firsts, seconds, strict=True)
-            ]
-            return torch.stack(each).mean()
-        first, second = torch.cat(firsts), torch.cat(seconds)
+            losses = []
+            for first, second in zip(firsts, seconds, strict=True):
+                losses.append(nt_xent(first, second, CONTRASTIVE_TEMPERATURE, joint))
+            return torch.stack(losses).mean()
+        first = torch.cat(firsts)
+        second = torch.cat(seconds)
         return siamese_loss((first, second), (self.projector(first), self.projector(second)))
+
+    def _not_real_epochs(self) -> AbstractContextManager:
+        """For passes of generated epochs and of segments through the encoder."""
+        return constant_statistics(self.encoder, self.real_statistics)
+
+    def _pair_gradients(self) -> AbstractContextManager:
+        """For making views, which need a graph only if the pair loss trains the encoder."""
+        return torch.set_grad_enabled(self.pair_trains_encoder and torch.is_grad_enabled())

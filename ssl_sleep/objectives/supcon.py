@@ -1,4 +1,4 @@
-"""Supervised contrastive learning (Khosla et al., 2020), as in SleePyCo's first stage."""
+"""Supervised contrastive learning (Khosla et al., 2020), as in SleePyCo's first training stage."""
 
 from typing import Any, ClassVar
 
@@ -13,6 +13,7 @@ from ssl_sleep.objectives.parts.losses import group_contrast, unit
 from ssl_sleep.objectives.parts.passes import in_chunks
 
 PUBLISHED = Optim(lr=5e-4, weight_decay=1e-4)
+SMALLEST_CHUNK = 4
 
 
 class SupCon(Objective):
@@ -38,16 +39,22 @@ class SupCon(Objective):
     ) -> None:
         super().__init__()
         check_positive(temperature=temperature)
-        if chunk_size is not None and chunk_size < 4:
-            raise InputError(f"chunk_size must be at least 4, for batch norm, or None; got {chunk_size}.")
-        self.encoder, self.temperature, self.chunk_size, self.optim = encoder, temperature, chunk_size, optim
+        if chunk_size is not None and chunk_size < SMALLEST_CHUNK:
+            raise InputError(
+                f"chunk_size must be at least {SMALLEST_CHUNK}, for batch norm, or None; got {chunk_size}."
+            )
+        self.encoder = encoder
+        self.temperature = temperature
+        self.chunk_size = chunk_size
+        self.optim = optim
         self.batch = BatchSpec(labels=True, balanced=balanced)
         self.augment = TwoViews(views, encoder.scaling.microvolt)
         self.head = nn.Sequential(nn.Linear(encoder.embedding_dim, dim), nn.ReLU(), nn.Linear(dim, dim))
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
         if self.training:
-            embeddings = in_chunks(self.encoder, torch.cat(self.augment(batch.x)), self.chunk_size)
+            views = torch.cat(self.augment(batch.x))
+            embeddings = in_chunks(self.encoder, views, self.chunk_size)
         else:
             embeddings = in_chunks(self.encoder, batch.x, self.chunk_size).repeat(2, 1)
         z = unit(self.head(embeddings))

@@ -18,6 +18,7 @@ from ssl_sleep.objectives.base import (
     Optim,
     Phase,
     check_choice,
+    trainable,
 )
 from ssl_sleep.stagers import Stager, create_stager
 
@@ -35,7 +36,8 @@ def weight_table(weighting: Weighting, counts: Tensor, mistake_rates: Tensor | N
     if weighting == "adaptive":
         assert mistake_rates is not None
         rarity = (counts.sum() / counts.clamp_min(1)).log().clamp_min(1)
-        return 1 + (mistake_rates.float().cpu() * rarity.unsqueeze(1)).fill_diagonal_(0)
+        penalties = mistake_rates.float().cpu() * rarity.unsqueeze(1)
+        return 1 + penalties.fill_diagonal_(0)
     return stage_weights(weighting, counts).unsqueeze(1).repeat(1, N_STAGES)
 
 
@@ -65,7 +67,7 @@ class Supervised(Objective):
         balanced: Draw the stages equally often.
         mistake_rate: SleepFC's μ for the ``adaptive`` weighting, as a number or a 5 × 5 table. By default,
             the share of each stage that the previous training stage took for each other.
-        every_epoch: Take the loss at every epoch of a run, as DeepSleepNet's second step does.
+        every_epoch: Take the loss at every epoch of a run, as DeepSleepNet's second training stage does.
         encoder_lr_scale: The encoder's learning rate as a share of the stager's.
         input_decay: Weight decay of the convolutions that read the signal, if it differs from the rest.
     """
@@ -87,18 +89,23 @@ class Supervised(Objective):
     ) -> None:
         super().__init__()
         check_choice("weighting", weighting, get_args(Weighting))
-        self.stager = create_stager("linear", encoder) if stager is None else stager
+        if stager is None:
+            stager = create_stager("linear", encoder)
+        self.stager = stager
         if self.stager.encoder is not encoder:
             raise InputError("The stager was built on another encoder. Pass the same one to both.")
         if every_epoch and not hasattr(self.stager, "stage_run"):
             raise InputError("every_epoch needs a stager that labels whole runs, such as 'deepsleepnet'.")
         if mistake_rate is not None and torch.tensor(mistake_rate).shape not in ((), (N_STAGES, N_STAGES)):
             raise InputError(f"mistake_rate is a number or a 5 × 5 table; got {mistake_rate}.")
-        self.weighting, self.mistake_rate, self.every_epoch = weighting, mistake_rate, every_epoch
-        self.encoder_lr_scale, self.input_decay, self.optim = encoder_lr_scale, input_decay, optim
-        self.batch = BatchSpec(
-            "runs" if every_epoch else "windows", self.stager.context, labels=True, balanced=balanced
-        )
+        self.weighting = weighting
+        self.mistake_rate = mistake_rate
+        self.every_epoch = every_epoch
+        self.encoder_lr_scale = encoder_lr_scale
+        self.input_decay = input_decay
+        self.optim = optim
+        kind: Literal["runs", "windows"] = "runs" if every_epoch else "windows"
+        self.batch = BatchSpec(kind, self.stager.context, labels=True, balanced=balanced)
         self.leaves_parameters_unused = self.stager.reads_maps and encoder.has_own_pool
         self.register_buffer("weights", torch.ones(N_STAGES, N_STAGES))
 
@@ -125,13 +132,14 @@ class Supervised(Objective):
             logits = self.stager.stage_run(batch.x).flatten(0, 1).unsqueeze(1)  # type: ignore[operator]
         else:
             logits = self.stager(batch.x).logits
-        logits, stages = logits.float(), batch.y.flatten().long()
+        logits = logits.float()
+        stages = batch.y.flatten().long()
         targets = stages.unsqueeze(1).expand(-1, logits.shape[1])
         losses = F.cross_entropy(logits.transpose(1, 2), targets, ignore_index=UNSCORED, reduction="none")
-        weights = self.weights[stages, logits.sum(dim=1).argmax(dim=-1)]
-        return {
-            "cross_entropy": (weights * losses.sum(dim=1)).sum() / (stages != UNSCORED).sum().clamp_min(1)
-        }
+        predicted = logits.sum(dim=1).argmax(dim=-1)
+        weighted = self.weights[stages, predicted] * losses.sum(dim=1)
+        n_labelled = (stages != UNSCORED).sum().clamp_min(1)
+        return {"cross_entropy": weighted.sum() / n_labelled}
 
     def phases(self) -> list[Phase]:
         if self.encoder_lr_scale == 1 and self.input_decay is None:
@@ -144,7 +152,7 @@ class Supervised(Objective):
         }
         slower = {"lr_scale": self.encoder_lr_scale}
         decay = self.optim.weight_decay if self.input_decay is None else self.input_decay
-        trained = [p for p in self.parameters() if p.requires_grad]
+        trained = trainable(self)
         groups: list[dict[str, Any]] = [
             {"params": [p for p in trained if p not in encoder]},
             {"params": [p for p in trained if p in encoder and p not in inputs], **slower},

@@ -7,11 +7,11 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ssl_sleep.core.epochs import SFREQ
-from ssl_sleep.encoders import Encoder
+from ssl_sleep.encoders.base import SHORTEST_INPUT, Encoder
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
 from ssl_sleep.objectives.parts.losses import scores
 
-SHORTEST_SECONDS = 3
+SHORTEST_SECONDS = SHORTEST_INPUT // SFREQ
 
 
 class Triplet(Objective):
@@ -24,11 +24,15 @@ class Triplet(Objective):
     ) -> None:
         super().__init__()
         check_positive(negatives=negatives)
-        self.encoder, self.negatives, self.optim = encoder, negatives, optim
+        self.encoder = encoder
+        self.negatives = negatives
+        self.optim = optim
         self.head = nn.Linear(encoder.embedding_dim, dim)
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        anchors, positives = (self.head(self.encoder(crop)) for crop in nested_crops(batch.x))
+        outer, inner = nested_crops(batch.x)
+        anchors = self.head(self.encoder(outer))
+        positives = self.head(self.encoder(inner))
         return {"triplet": triplet_loss(anchors, positives, self.negatives)}
 
 
@@ -45,10 +49,12 @@ def triplet_loss(anchors: Tensor, positives: Tensor, negatives: int) -> Tensor:
     """An anchor's negatives are the positives of the next rows, which are random epochs."""
     rows = torch.arange(len(anchors), device=anchors.device)
     offsets = torch.arange(min(negatives, len(rows) - 1) + 1, device=anchors.device)
-    logits = scores(anchors, positives).gather(1, (rows.unsqueeze(1) + offsets) % len(rows))
+    partners = (rows.unsqueeze(1) + offsets) % len(rows)
+    logits = scores(anchors, positives).gather(1, partners)
     return -F.logsigmoid(logits[:, 0]).mean() - F.logsigmoid(-logits[:, 1:]).mean()
 
 
 def _crop(x: Tensor, length: int) -> Tensor:
     starts = torch.randint(x.shape[-1] - length + 1, (len(x),), device=x.device)
-    return x.unfold(-1, length, 1)[torch.arange(len(x), device=x.device), :, starts]
+    every_crop = x.unfold(-1, length, 1)
+    return every_crop[torch.arange(len(x), device=x.device), :, starts]

@@ -14,7 +14,8 @@ from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_
 from ssl_sleep.objectives.parts.losses import nt_xent, stepwise_info_nce, unit
 
 PUBLISHED = Optim(lr=3e-4, betas=(0.9, 0.99), weight_decay=3e-4)
-HORIZON, HORIZON_SHARE = 50, 50 / 127
+HORIZON = 50
+HORIZON_SHARE = HORIZON / 127
 
 
 class TSTCC(Objective):
@@ -37,17 +38,22 @@ class TSTCC(Objective):
     ) -> None:
         super().__init__()
         check_positive(temperature=temperature)
-        self.encoder, self.optim = encoder, optim
-        self.contextual_weight, self.temperature = contextual_weight, temperature
+        self.encoder = encoder
+        self.optim = optim
+        self.contextual_weight = contextual_weight
+        self.temperature = temperature
         self.leaves_parameters_unused = encoder.has_own_pool
         self.augment = TwoViews(views, encoder.scaling.microvolt)
-        steps, dim = _count_tokens(encoder), encoder.map_dims[-1]
+        steps = _count_tokens(encoder)
+        dim = encoder.map_dims[-1]
         if steps < 2:
             raise InputError("TS-TCC predicts an epoch's later tokens, and this encoder gives only one.")
         self.horizon = min(round(steps * HORIZON_SHARE), HORIZON)
         self.input = nn.Linear(dim, width)
         self.summary_token = nn.Parameter(torch.randn(1, 1, width))
-        self.transformer = transformer(width, 4, width, layers, 0.1, norm_first=True)
+        self.transformer = transformer(
+            width, heads=4, feedforward=width, layers=layers, dropout=0.1, norm_first=True
+        )
         self.predictors = nn.Linear(width, self.horizon * dim)
         self.head = nn.Sequential(
             nn.Linear(width, width), nn.BatchNorm1d(width), nn.ReLU(), nn.Linear(width, width // 2)
@@ -65,16 +71,18 @@ class TSTCC(Objective):
     def _predict(self, tokens: Tensor, other: Tensor, joint: bool) -> tuple[Tensor, Tensor]:
         """The temporal loss from ``tokens`` to ``other``, and the summary that it used."""
         cut = 1 + int(torch.randint(tokens.shape[1] - self.horizon, (), device="cpu"))
-        sequence = torch.cat(
-            [self.summary_token.expand(len(tokens), -1, -1), self.input(tokens[:, :cut])], dim=1
-        )
-        summary, targets = self.transformer(sequence)[:, 0], other[:, cut : cut + self.horizon]
-        return stepwise_info_nce(self.predictors(summary).view_as(targets), targets, joint), summary
+        summary_tokens = self.summary_token.expand(len(tokens), -1, -1)
+        seen = torch.cat([summary_tokens, self.input(tokens[:, :cut])], dim=1)
+        summary = self.transformer(seen)[:, 0]
+        targets = other[:, cut : cut + self.horizon]
+        predictions = self.predictors(summary).view_as(targets)
+        return stepwise_info_nce(predictions, targets, joint), summary
 
 
 @torch.no_grad()
 def _count_tokens(encoder: Encoder) -> int:
-    training, device = encoder.training, next(encoder.parameters()).device
+    training = encoder.training
+    device = next(encoder.parameters()).device
     steps = encoder.eval().tokens(torch.zeros(1, encoder.n_chans, N_TIMES, device=device)).shape[1]
     encoder.train(training)
     return steps

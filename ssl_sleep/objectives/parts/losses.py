@@ -1,21 +1,15 @@
 """Losses that several objectives share. They take tensors and compute in float32, even under autocast."""
 
-from contextlib import AbstractContextManager, nullcontext
-
 import torch
 from lightly.loss import NegativeCosineSimilarity
 from lightly.utils import dist
 from torch import Tensor
 from torch.nn import functional as F
 
+from ssl_sleep.nn.layers import full_precision
+
 EXCLUDED = -1e9
 """A score that softmax ignores. Minus infinity would turn into NaN where a zero weight meets it."""
-
-
-def full_precision(x: Tensor) -> AbstractContextManager:
-    """Suspend autocast on the device of ``x``."""
-    available = torch.amp.is_autocast_available(x.device.type)
-    return torch.autocast(x.device.type, enabled=False) if available else nullcontext()
 
 
 def scores(queries: Tensor, candidates: Tensor) -> Tensor:
@@ -30,18 +24,23 @@ def unit(x: Tensor) -> Tensor:
 
 def gather(x: Tensor, joint: bool) -> Tensor:
     """The rows of all processes if ``joint``, with gradients."""
-    return torch.cat(dist.gather(x.contiguous())) if joint and dist.world_size() > 1 else x
+    if joint and dist.world_size() > 1:
+        return torch.cat(dist.gather(x.contiguous()))
+    return x
 
 
 def own_rows(x: Tensor, joint: bool) -> Tensor:
     """Where the rows of ``x`` lie in what `gather` returns."""
-    return torch.arange(len(x), device=x.device) + (dist.rank() * len(x) if joint else 0)
+    first = dist.rank() * len(x) if joint else 0
+    return torch.arange(len(x), device=x.device) + first
 
 
 def stepwise_info_nce(predictions: Tensor, targets: Tensor, joint: bool) -> Tensor:
     """InfoNCE of (batch, steps, d) predictions, each against the targets of all items at its step."""
-    logits = scores(predictions.transpose(0, 1), gather(targets.float(), joint).transpose(0, 1))
-    return F.cross_entropy(logits.flatten(0, 1), own_rows(targets, joint).repeat(targets.shape[1]))
+    queries = predictions.transpose(0, 1)
+    candidates = gather(targets.float(), joint).transpose(0, 1)
+    answers = own_rows(targets, joint).repeat(targets.shape[1])
+    return F.cross_entropy(scores(queries, candidates).flatten(0, 1), answers)
 
 
 def group_contrast(z: Tensor, groups: Tensor, temperature: float, joint: bool) -> Tensor:
@@ -53,7 +52,8 @@ def group_contrast(z: Tensor, groups: Tensor, temperature: float, joint: bool) -
     itself = own_rows(z, joint).unsqueeze(1) == torch.arange(len(candidates), device=z.device)
     logits = (scores(z, candidates) / temperature).masked_fill(itself, EXCLUDED)
     positives = (groups.unsqueeze(1) == gather(groups, joint)) & ~itself
-    return -((logits.log_softmax(dim=-1) * positives).sum(dim=-1) / positives.sum(dim=-1)).mean()
+    per_row = (logits.log_softmax(dim=-1) * positives).sum(dim=-1) / positives.sum(dim=-1)
+    return -per_row.mean()
 
 
 def nt_xent(first: Tensor, second: Tensor, temperature: float, joint: bool) -> Tensor:
@@ -61,13 +61,14 @@ def nt_xent(first: Tensor, second: Tensor, temperature: float, joint: bool) -> T
 
     Lightly's gives the same value, but indexes by a mask and so waits for the device at every step.
     """
-    return group_contrast(
-        unit(torch.cat([first, second])), own_rows(first, joint).repeat(2), temperature, joint
-    )
+    z = unit(torch.cat([first, second]))
+    epochs = own_rows(first, joint).repeat(2)
+    return group_contrast(z, epochs, temperature, joint)
 
 
 def siamese_loss(projections: tuple[Tensor, Tensor], predictions: tuple[Tensor, Tensor]) -> Tensor:
     """Minus the cosine of each view's prediction with the other's fixed projection, added: -2 to 2."""
     cosine = NegativeCosineSimilarity()
-    (p1, p2), (q1, q2) = projections, predictions
+    (p1, p2) = projections
+    (q1, q2) = predictions
     return cosine(q1.float(), p2.detach().float()) + cosine(q2.float(), p1.detach().float())

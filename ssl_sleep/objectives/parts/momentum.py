@@ -14,7 +14,8 @@ class KeyNetwork(nn.Module):
 
     def __init__(self, network: nn.Module, momentum: float) -> None:
         super().__init__()
-        self.network, self.momentum = copy.deepcopy(network).requires_grad_(False), momentum
+        self.network = copy.deepcopy(network).requires_grad_(False)
+        self.momentum = momentum
 
     @torch.no_grad()
     def forward(self, x: Tensor) -> Tensor:
@@ -47,10 +48,17 @@ class Queue(nn.Module):
         if not self.training:
             return
         keys = gather(keys, joint)[-len(self.keys) :]
-        self.keys[(self.count + torch.arange(len(keys), device=keys.device)) % len(self.keys)] = keys
+        places = torch.arange(len(keys), device=keys.device)
+        self.keys[(self.count + places) % len(self.keys)] = keys
         self.count += len(keys)
 
 
 def queue_logits(queries: Tensor, keys: Tensor, queued: Tensor) -> Tensor:
     """Each query's score for its own key, in the first column, and for every queued key."""
-    return torch.cat([(queries * keys).sum(dim=-1, keepdim=True), scores(queries, queued)], dim=1)
+    own = (queries * keys).sum(dim=-1, keepdim=True)
+    return torch.cat([own, scores(queries, queued)], dim=1)
+
+
+def own_key_loss(logits: Tensor) -> Tensor:
+    """InfoNCE of `queue_logits`."""
+    return -logits.log_softmax(dim=1)[:, 0].mean()

@@ -1,5 +1,6 @@
 """Ways to run a network that leave some of its state alone."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,17 +9,19 @@ from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
 from torch.utils.checkpoint import checkpoint
 
+from ssl_sleep.objectives.base import trainable
+
 
 @contextmanager
 def constant_weights(*modules: nn.Module) -> Iterator[None]:
     """Inside, gradients pass through these modules, but none is taken for their weights."""
-    trainable = [p for module in modules for p in module.parameters() if p.requires_grad]
-    for parameter in trainable:
+    held = trainable(*modules)
+    for parameter in held:
         parameter.requires_grad_(False)
     try:
         yield
     finally:
-        for parameter in trainable:
+        for parameter in held:
             parameter.requires_grad_(True)
 
 
@@ -42,7 +45,7 @@ def in_chunks(module: nn.Module, x: Tensor, chunk_size: int | None) -> Tensor:
     """
     if chunk_size is None or len(x) <= chunk_size:
         return module(x)
-    chunks = x.tensor_split(-(-len(x) // chunk_size))
+    chunks = x.tensor_split(math.ceil(len(x) / chunk_size))
     return torch.cat([_recomputed(module, chunk) for chunk in chunks])
 
 
@@ -50,10 +53,11 @@ def _recomputed(module: nn.Module, x: Tensor) -> Tensor:
     buffers = {name: buffer.clone() for name, buffer in module.named_buffers()}
     repeating = False
 
-    def run(x: Tensor) -> Tensor:
-        # The backward pass repeats the call: it must see the buffers as they were, and not update them again.
-        return torch.func.functional_call(module, buffers, (x,)) if repeating else module(x)
+    def call(x: Tensor) -> Tensor:
+        if repeating:  # in the backward pass, which must see the buffers as they were and not update them
+            return torch.func.functional_call(module, buffers, (x,))
+        return module(x)
 
-    output = checkpoint(run, x, use_reentrant=False)
+    output = checkpoint(call, x, use_reentrant=False)
     repeating = True
     return output

@@ -32,19 +32,27 @@ class Forecaster(nn.Module):
         self.gru = nn.GRU(dim, dim, layers, batch_first=True, dropout=dropout)
         self.predictor = nn.Sequential(nn.Linear(dim, dim), nn.ReLU(), nn.Linear(dim, dim))
         for name, parameter in self.named_parameters():
-            (nn.init.orthogonal_ if "weight" in name else nn.init.zeros_)(parameter)
+            if "weight" in name:
+                nn.init.orthogonal_(parameter)
+            else:
+                nn.init.zeros_(parameter)
 
     def forward(self, context: Tensor, steps: int) -> Tensor:
         """(batch, epochs, dim) to (batch, ``steps``, dim)."""
-        predictions, state = [context], None
+        predictions = []
+        latest = context
+        state = None
         for _ in range(steps):
-            outputs, state = self.gru(self.rectify(predictions[-1]), state)
-            predictions.append(self.predictor(outputs[:, -1:]))
-        return torch.cat(predictions[1:], dim=1)
+            outputs, state = self.gru(self.rectify(latest), state)
+            latest = self.predictor(outputs[:, -1:])
+            predictions.append(latest)
+        return torch.cat(predictions, dim=1)
 
 
 def forecast_loss(predictions: Tensor, runs: Tensor, joint: bool) -> Tensor:
     """InfoNCE of predictions for the last epochs of (batch, epochs, dim) ``runs``, against all of them."""
     candidates = runs.float().flatten(0, 1)
-    targets = own_rows(candidates, joint).view(runs.shape[:2])[:, -predictions.shape[1] :]
-    return F.cross_entropy(scores(predictions.flatten(0, 1), gather(candidates, joint)), targets.flatten())
+    rows = own_rows(candidates, joint).view(runs.shape[:2])
+    answers = rows[:, -predictions.shape[1] :].flatten()
+    logits = scores(predictions.flatten(0, 1), gather(candidates, joint))
+    return F.cross_entropy(logits, answers)
