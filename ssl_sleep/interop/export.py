@@ -20,16 +20,28 @@ from ssl_sleep.core.epochs import N_TIMES, SFREQ
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.files import written_aside
 from ssl_sleep.core.version import __version__
-from ssl_sleep.encoders.base import Encoder
+from ssl_sleep.encoders.base import Encoder, named_channels
 
 DESCRIPTION = "ssl_sleep.json"
 
 
 def export_encoder(encoder: Encoder, path: str | os.PathLike[str]) -> None:
-    """Write ``.pt2`` or ``.onnx`` that maps scaled epochs (any batch, channels, 3000) to embeddings.
+    """Write a file that maps scaled epochs (any batch, channels, 3000) to embeddings without this package.
 
-    The channels and scaling that the input needs are stated as JSON under the name ``ssl_sleep.json``: an
-    extra file of the ``.pt2``, a metadata entry of the ``.onnx``.
+    The scaling is not in the file. The channels and scaling that the input needs are stated as JSON under
+    the name ``ssl_sleep.json``: an extra file of the ``.pt2``, a metadata entry of the ``.onnx``.
+
+    Args:
+        encoder: It is left as it is; a frozen float32 copy is exported.
+        path: Ends in ``.pt2``, for `torch.export.load`, or in ``.onnx``. A file there is replaced.
+
+    Raises:
+        InputError: The suffix is another, ONNX's packages are missing, or the encoder cannot be traced.
+
+    Example:
+        >>> export_encoder(load_encoder("frugal-sim"), "encoder.pt2")
+        >>> torch.export.load("encoder.pt2").module()(torch.zeros(8, 2, 3000)).shape
+        torch.Size([8, 56])
     """
     path = Path(path)
     if path.suffix not in (".pt2", ".onnx") or path.is_dir():
@@ -42,7 +54,8 @@ def export_encoder(encoder: Encoder, path: str | os.PathLike[str]) -> None:
         with _quiet():
             content = serialize(_traced(encoder), description)
     except Exception as error:  # the exporters' failures share no base class
-        cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+        first_line = str(error).strip().partition("\n")[0]
+        cause = f"{type(error).__name__}: {first_line}"
         raise InputError(
             f"This {type(encoder).__name__} does not export to {path.suffix} ({cause}). "
             "Its forward pass must not branch on the batch size or on values."
@@ -52,12 +65,11 @@ def export_encoder(encoder: Encoder, path: str | os.PathLike[str]) -> None:
 
 
 def _describe(encoder: Encoder) -> dict[str, Any]:
-    channels = encoder.provenance.channels or [("", role) for role in encoder.roles]
     return {
         "written_by": __version__,
         "encoder": encoder.name,
         "input": f"float32 (batch, {encoder.n_chans}, {N_TIMES}) at {SFREQ} Hz, scaled: {encoder.scaling}",
-        "channels": [{"name": name, "role": role} for name, role in channels],
+        "channels": [{"name": name, "role": role} for name, role in named_channels(encoder)],
         "sfreq": SFREQ,
         "scaling": asdict(encoder.scaling),
         "embedding_dim": encoder.embedding_dim,
