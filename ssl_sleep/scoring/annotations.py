@@ -1,6 +1,7 @@
 """The stages as an EDF+ file of annotations alone, in the standard's own words."""
 
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,23 +13,21 @@ from ssl_sleep.scoring.scored import ScoredNight
 
 MARKS = ("W", "N1", "N2", "N3", "R", "?")  # unscored is -1, the last
 EQUIPMENT = "ssl_sleep"
-NO_DATE, LAST_DATE = date(1985, 1, 1), date(2084, 12, 31)
+NO_DATE = date(1985, 1, 1)
+LAST_DATE = date(2084, 12, 31)
+RECORDING_FIELD = slice(88, 168)  # of an EDF header; its fifth word names the equipment
 
 
 def write_annotations(scored: ScoredNight, path: Path) -> None:
-    """One annotation per run of a stage. Of the recording's header, only the start is carried over."""
-    stages, edges, start = scored.stages, scored.edges.tolist(), scored.night.start
-    firsts = np.flatnonzero(np.append(True, stages[1:] != stages[:-1]))
-    runs = [
-        EdfAnnotation(edges[first], edges[end] - edges[first], f"Sleep stage {MARKS[stages[first]]}")
-        for first, end in zip(firsts, [*firsts[1:], len(stages)], strict=True)
-    ]
-    recording = Recording(
-        startdate=start.date() if start and NO_DATE < start.date() <= LAST_DATE else None,
-        equipment_code=EQUIPMENT,
-        additional=[caveat.replace(" ", "_") for caveat in scored.caveats],
-    )
-    edf = Edf([], recording=recording, starttime=start.time() if start else None, annotations=runs)
+    """Of the recording's header, only the start is carried over."""
+    start = scored.night.start
+    start_time = start.time() if start else None
+    start_date = None
+    if start and NO_DATE < start.date() <= LAST_DATE:
+        start_date = start.date()
+    caveats = [caveat.replace(" ", "_") for caveat in scored.caveats]
+    recording = Recording(startdate=start_date, equipment_code=EQUIPMENT, additional=caveats)
+    edf = Edf([], recording=recording, starttime=start_time, annotations=_bouts(scored))
     with written_aside(path) as aside:
         edf.write(aside)
 
@@ -37,4 +36,17 @@ def is_our_annotation_file(path: Path) -> bool:
     if not holds_only_annotations(path):
         return False
     with path.open("rb") as file:
-        return file.read(168)[88:].split()[4:5] == [EQUIPMENT.encode()]
+        header = file.read(RECORDING_FIELD.stop)
+    words = header[RECORDING_FIELD].split()
+    return words[4:5] == [EQUIPMENT.encode()]
+
+
+def _bouts(scored: ScoredNight) -> list[EdfAnnotation]:
+    """One annotation for each unbroken stretch of a stage."""
+    stages = scored.stages
+    edges = scored.edges.tolist()
+    changes = np.flatnonzero(stages[1:] != stages[:-1]) + 1
+    return [
+        EdfAnnotation(edges[first], edges[end] - edges[first], f"Sleep stage {MARKS[stages[first]]}")
+        for first, end in pairwise([0, *changes, len(stages)])
+    ]

@@ -12,13 +12,17 @@ COLUMNS = ["onset", "stage", *(f"p_{stage}" for stage in STAGES)]
 
 def write_csv(scored: ScoredNight, path: Path) -> None:
     """A last column, ``note``, is there only if something was simulated."""
-    note = [" and ".join(scored.caveats)] if scored.caveats else []
-    rows = [COLUMNS + ["note"] * len(note)]
+    rows = [list(COLUMNS)]
     for onset, stage, chances in zip(scored.edges[:-1], scored.stages, scored.probabilities, strict=True):
-        cells = (
-            ["?"] + [""] * N_STAGES if stage == UNSCORED else [STAGES[stage], *map("{:.6f}".format, chances)]
-        )
-        rows.append([f"{onset:.10g}", *cells, *note])
+        if stage == UNSCORED:
+            cells = ["?"] + [""] * N_STAGES
+        else:
+            cells = [STAGES[stage]] + [f"{chance:.6f}" for chance in chances]
+        rows.append([f"{onset:.10g}", *cells])
+    if scored.caveats:
+        rows[0].append("note")
+        for row in rows[1:]:
+            row.append(" and ".join(scored.caveats))
     write_text(path, "".join(",".join(row) + "\n" for row in rows))
 
 
@@ -27,7 +31,8 @@ def is_unedited_csv(path: Path) -> bool:
     try:
         with path.open(encoding="utf-8", newline="") as file:
             rows = csv.reader(file)
-            return next(rows, None) in (COLUMNS, [*COLUMNS, "note"]) and all(map(_is_as_written, rows))
+            header = next(rows, None)
+            return header in (COLUMNS, [*COLUMNS, "note"]) and all(_is_as_written(row) for row in rows)
     except (OSError, ValueError, csv.Error):
         return False
 

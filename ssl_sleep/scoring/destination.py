@@ -53,8 +53,14 @@ class Destination:
 def destinations(recordings: list[Path], source: Path, out: Path) -> dict[Path, Destination]:
     """Named by stem; where stems repeat, by the path below ``source``, and then with the suffix too."""
     names = {path: Path(path.stem) for path in recordings}
-    for with_suffix in (False, True):
-        counts = Counter(str(name).casefold() for name in names.values())
-        for path in [path for path, name in names.items() if counts[str(name).casefold()] > 1]:
-            names[path] = path.parent.relative_to(source) / (path.name if with_suffix else path.stem)
+    for path in _clashing(names):
+        names[path] = path.parent.relative_to(source) / path.stem
+    for path in _clashing(names):
+        names[path] = path.parent.relative_to(source) / path.name
     return {path: Destination(out / f"{name}.csv") for path, name in names.items()}
+
+
+def _clashing(names: dict[Path, Path]) -> list[Path]:
+    """The recordings that share their name with another, on a file system that ignores case."""
+    counts = Counter(str(name).casefold() for name in names.values())
+    return [path for path, name in names.items() if counts[str(name).casefold()] > 1]

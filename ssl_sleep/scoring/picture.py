@@ -15,7 +15,11 @@ from ssl_sleep.scoring.scored import ScoredNight
 
 BOTTOM_TO_TOP = [N3, N2, N1, REM, WAKE]
 BAND = (0.5, 25.0)
-INK, REM_INK, NO_SIGNAL = "#22313f", "#d1495b", "#dddddd"
+COLOUR_PERCENTILES = (2, 99)
+INK = "#22313f"
+REM_INK = "#d1495b"
+CONFIDENCE_INK = "#5b8fb9"
+NO_SIGNAL = "#dddddd"
 
 
 def write_picture(scored: ScoredNight, path: Path) -> None:
@@ -29,13 +33,11 @@ def write_picture(scored: ScoredNight, path: Path) -> None:
 def draw_night(scored: ScoredNight) -> Figure:
     figure = Figure(figsize=(11, 6), layout="constrained")
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=(3, 4, 1.6))
-    hours, usable = scored.edges / 3600, scored.night.usable
+    hours = scored.edges / 3600
+    usable = scored.night.usable
     _draw_hypnogram(top, hours, scored)
     _draw_spectrogram(middle, hours, scored)
-    bottom.stairs(np.where(usable, scored.probabilities.max(axis=1), 0), hours, fill=True, color="#5b8fb9")
-    bottom.set(
-        ylim=(0, 1), ylabel="Confidence", xlim=hours[[0, -1]], xlabel="Hours from the start of the recording"
-    )
+    _draw_confidence(bottom, hours, scored)
     notes = ["Automatic scoring, for research, not diagnosis", *scored.caveats]
     if not usable.all():
         notes.append("grey: no signal")
@@ -48,7 +50,8 @@ def draw_night(scored: ScoredNight) -> Figure:
 
 def _draw_hypnogram(axes: Axes, hours: np.ndarray, scored: ScoredNight) -> None:
     stages = scored.stages
-    heights = np.where(scored.night.usable, np.argsort(BOTTOM_TO_TOP)[stages], np.nan)
+    height_of_stage = np.argsort(BOTTOM_TO_TOP)
+    heights = np.where(scored.night.usable, height_of_stage[stages], np.nan)
     axes.stairs(heights, hours, baseline=None, color=INK, linewidth=0.9)
     rem = stages == REM
     axes.hlines(
@@ -63,7 +66,10 @@ def _draw_spectrogram(axes: Axes, hours: np.ndarray, scored: ScoredNight) -> Non
     frequencies, power = welch(night.signals[:, 0], SFREQ, nperseg=4 * SFREQ)
     shown = (frequencies >= BAND[0]) & (frequencies <= BAND[1])
     decibels = 10 * np.log10(power[:, shown].clip(1e-12))
-    low, high = np.percentile(decibels[night.usable], (2, 99)) if night.usable.any() else (0, 1)
+    low = 0
+    high = 1
+    if night.usable.any():
+        low, high = np.percentile(decibels[night.usable], COLOUR_PERCENTILES)
     half = frequencies[1] / 2
     extent = (hours[0], hours[-1], BAND[0] - half, BAND[1] + half)
     image = axes.imshow(
@@ -71,3 +77,10 @@ def _draw_spectrogram(axes: Axes, hours: np.ndarray, scored: ScoredNight) -> Non
     )
     axes.set(ylabel=f"{night.channels[0].name} (Hz)", ylim=BAND)
     axes.figure.colorbar(image, ax=axes, label="dB re 1 µV²/Hz", pad=0.01)
+
+
+def _draw_confidence(axes: Axes, hours: np.ndarray, scored: ScoredNight) -> None:
+    confidence = np.where(scored.night.usable, scored.probabilities.max(axis=1), 0)
+    axes.stairs(confidence, hours, fill=True, color=CONFIDENCE_INK)
+    axes.set(ylim=(0, 1), ylabel="Confidence")
+    axes.set(xlim=hours[[0, -1]], xlabel="Hours from the start of the recording")

@@ -14,25 +14,34 @@ from ssl_sleep.scoring.scored import ScoredNight
 def sleep_statistics(stages: np.ndarray, epoch_seconds: float = EPOCH_SECONDS) -> dict[str, float | None]:
     """Unscored epochs are neither sleep nor wake. A figure that the night does not define is None."""
     minutes = epoch_seconds / 60
-    asleep, rem = np.flatnonzero(stages > WAKE), np.flatnonzero(stages == REM)
-    slept = len(asleep) > 0
-    period = stages[asleep[0] : asleep[-1] + 1] if slept else stages[:0]
+    asleep = np.flatnonzero(stages > WAKE)
+    rem = np.flatnonzero(stages == REM)
+    period = stages[asleep[0] : asleep[-1] + 1] if len(asleep) else stages[:0]
     awake = period[period != UNSCORED] == WAKE
     counts = {name: int((stages == stage).sum()) for stage, name in enumerate(STAGES)}
+
+    onset_latency = rem_latency = wake_after_onset = None
+    if len(asleep):
+        onset_latency = int(asleep[0]) * minutes
+        wake_after_onset = int(awake.sum()) * minutes
+    if len(rem):
+        rem_latency = int(rem[0] - asleep[0]) * minutes
     figures = {
         "recording_min": len(stages) * minutes,
         "total_sleep_min": len(asleep) * minutes,
         "sleep_period_min": len(period) * minutes,
-        "sleep_onset_latency_min": int(asleep[0]) * minutes if slept else None,
-        "rem_latency_min": int(rem[0] - asleep[0]) * minutes if len(rem) else None,
-        "wake_after_sleep_onset_min": int(awake.sum()) * minutes if slept else None,
+        "sleep_onset_latency_min": onset_latency,
+        "rem_latency_min": rem_latency,
+        "wake_after_sleep_onset_min": wake_after_onset,
         "awakenings": int((awake[1:] & ~awake[:-1]).sum()),
         "sleep_efficiency_percent": _percent(len(asleep), len(stages)),
         "sleep_maintenance_percent": _percent(len(asleep), len(period)),
-        **{f"{name}_min": count * minutes for name, count in counts.items()},
-        "unscored_min": int((stages == UNSCORED).sum()) * minutes,
-        **{f"{name}_percent": _percent(counts[name], len(asleep)) for name in STAGES[1:]},
     }
+    for name in STAGES:
+        figures[f"{name}_min"] = counts[name] * minutes
+    figures["unscored_min"] = int((stages == UNSCORED).sum()) * minutes
+    for name in STAGES[1:]:
+        figures[f"{name}_percent"] = _percent(counts[name], len(asleep))
     return {name: None if value is None else round(value, 2) for name, value in figures.items()}
 
 
@@ -52,10 +61,12 @@ def write_statistics(scored: ScoredNight, path: Path) -> None:
 
 def write_cohort_statistics(summaries: list[dict[str, Any]], path: Path) -> None:
     """A row per night."""
-    table = pd.DataFrame(summaries).map(
-        lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell
-    )
+    table = pd.DataFrame(summaries).map(_safe_cell)
     write_text(path, table.to_csv(index=False, lineterminator="\n"))
+
+
+def _safe_cell(cell: Any) -> Any:
+    return spreadsheet_safe(cell) if isinstance(cell, str) else cell
 
 
 def _percent(part: int, whole: int) -> float | None:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -21,6 +22,11 @@ CONTROL_COLOURS = {"random": "#808080", "scratch": "#009E73", "band-power": "#E6
 STAGE_COLOURS = ("#E69F00", "#56B4E9", "#0072B2", "#222222", "#CC79A7")
 DEPTHS = np.array([0, 2, 3, 4, 1])  # each stage's row in a hypnogram
 SPLITS = {"subject": "by person", "epoch": "by epoch"}
+CROWDED_TICKS = 7
+DARK_CELL_PERCENT = 55
+SMOOTHED_PARTS = 40  # a training curve is averaged over one such part of its length
+DRAWN_POINTS = 1000
+FEW_POINTS = 20
 
 
 def data_uri(figure: Figure, simulated: bool) -> str:
@@ -35,24 +41,18 @@ def label_curves(summary: pd.DataFrame) -> Figure:
     """A panel for each split, regime and method that is under test; zero-shot scores are level lines."""
     swept = summary[summary["regime"] != "source"]
     tested = swept[~swept["model"].isin(list(CONTROL_COLOURS))]
-    panels = (tested if len(tested) else swept)[["split", "regime", "method"]].drop_duplicates()
+    if tested.empty:
+        tested = swept
+    panels = tested[["split", "regime", "method"]].drop_duplicates()
     panels = panels.sort_values(["split", "regime"], ascending=False, kind="stable")
+    ticks = _ratio_ticks(100 * np.unique(swept["ratio"]))
     figure, grid = _panels(len(panels), 2, (10, 3.6), share_y=True)
     for axes, (split, regime, method) in zip(grid, panels.itertuples(index=False), strict=True):
         for model, rows in summary[summary["split"] == split].groupby("model", sort=False):
-            shown = method if (rows["method"] == method).any() or model == "scratch" else "linear"
-            rows, colour = rows[rows["method"] == shown], CONTROL_COLOURS.get(str(model), MODEL_COLOUR)
-            if len(curve := rows[rows["regime"] == regime].sort_values("ratio")):
-                _curve(axes, curve, colour, f"{model}{'' if shown == method else ' (linear)'}")
-            for score in rows.loc[rows["regime"] == "source", "macro_f1"] if regime != "target" else ():
-                axes.axhline(100 * score, color=colour, ls=":", lw=1.2)
-        ratios = 100 * np.unique(swept["ratio"])
-        ticks = [
-            r for r in ratios if len(ratios) < 7 or r < 10 or round(r) in (10, 20, 50) or r == ratios[-1]
-        ]
-        title = f"{method}, {SPLITS[split]}" + (
-            f": {REGIMES[regime]}" if summary["regime"].nunique() > 1 else ""
-        )
+            _draw_model(axes, str(model), rows, regime, method)
+        title = f"{method}, {SPLITS[split]}"
+        if summary["regime"].nunique() > 1:
+            title += f": {REGIMES[regime]}"
         axes.set(xscale="log", xlabel="Labels used (%)", ylabel="Macro-F1")
         axes.set_title(title, size=10)
         axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
@@ -63,13 +63,14 @@ def label_curves(summary: pd.DataFrame) -> Figure:
 
 
 def confusion(counts: np.ndarray) -> Figure:
-    figure, (axes,) = _panels(1, 1, (4.8, 3.8))
+    figure, axes = _one_panel()
     totals = counts.sum(axis=1, keepdims=True)
     shares = 100 * counts / np.maximum(totals, 1)
     axes.imshow(shares, cmap="Blues", vmin=0, vmax=100, aspect="auto")
     for (row, column), share in np.ndenumerate(shares):
         text = f"{share:.0f}" if totals[row, 0] else "–"
-        axes.text(column, row, text, ha="center", va="center", color="white" if share > 55 else "black")
+        colour = "white" if share > DARK_CELL_PERCENT else "black"
+        axes.text(column, row, text, ha="center", va="center", color=colour)
     axes.set_xticks(range(N_STAGES), STAGES)
     axes.set_yticks(range(N_STAGES), STAGES)
     axes.set(xlabel="Predicted (% of each scored stage)", ylabel="Scored")
@@ -77,7 +78,7 @@ def confusion(counts: np.ndarray) -> Figure:
 
 
 def stage_f1(scores: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
-    figure, (axes,) = _panels(1, 1, (4.8, 3.8))
+    figure, axes = _one_panel()
     width = 0.8 / len(scores)
     for place, (model, values) in enumerate(scores.items()):
         positions = np.arange(N_STAGES) + (place + 0.5) * width - 0.4
@@ -91,31 +92,26 @@ def stage_f1(scores: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
 
 def hypnograms(truth: np.ndarray, predicted: np.ndarray) -> Figure:
     figure, grid = _panels(2, 1, (10, 1.7))
-    for axes, stages, title, colour in zip(
-        grid, (truth, predicted), ("Scored", "Predicted"), ("#222222", MODEL_COLOUR), strict=True
-    ):
-        depths = np.where(stages >= 0, DEPTHS[stages], np.nan)
-        axes.plot(np.repeat(np.arange(len(stages) + 1), 2)[1:-1], np.repeat(depths, 2), color=colour, lw=0.9)
-        axes.set_yticks(DEPTHS, STAGES)
-        axes.set(ylim=(4.4, -0.4), xlim=(0, len(stages)), ylabel=title)
-    grid[-1].set_xlabel("Epoch")
+    _draw_hypnogram(grid[0], truth, "Scored", "#222222")
+    _draw_hypnogram(grid[1], predicted, "Predicted", MODEL_COLOUR)
+    grid[1].set_xlabel("Epoch")
     return figure
 
 
 def calibration(bins: np.ndarray) -> Figure:
-    figure, (axes,) = _panels(1, 1, (4.8, 3.8))
+    figure, axes = _one_panel()
     counts, confidence, correct = bins[:, bins[0] > 0]
     axes.plot([0, 100], [0, 100], color="#808080", ls="--", lw=1)
-    axes.plot(100 * confidence / counts, 100 * correct / counts, color=MODEL_COLOUR)
-    axes.scatter(
-        100 * confidence / counts, 100 * correct / counts, 8 + 300 * counts / counts.sum(), MODEL_COLOUR
-    )
+    stated = 100 * confidence / counts
+    found = 100 * correct / counts
+    axes.plot(stated, found, color=MODEL_COLOUR)
+    axes.scatter(stated, found, 8 + 300 * counts / counts.sum(), MODEL_COLOUR)
     axes.set(xlabel="Stated confidence (%)", ylabel="Correct (%)")
     return figure
 
 
 def embedding_view(points: np.ndarray, stages: np.ndarray) -> Figure:
-    figure, (axes,) = _panels(1, 1, (4.8, 3.8))
+    figure, axes = _one_panel()
     axes.scatter(points[:, 0], points[:, 1], 6, np.array(STAGE_COLOURS)[stages], alpha=0.6, linewidths=0)
     for stage in np.unique(stages):
         axes.scatter([], [], 25, STAGE_COLOURS[stage], label=STAGES[stage])
@@ -130,36 +126,76 @@ def training_curves(rows: Sequence[Row]) -> Figure:
     figure, grid = _panels(len(names), 3, (10, 2.1))
     for axes, name in zip(grid, names, strict=True):
         for _, values in log.groupby("stage")[name]:
-            values = values.dropna()
-            smooth = values.rolling(max(1, len(values) // 40), min_periods=1, center=True).mean()
-            axes.plot(
-                smooth.iloc[:: max(1, len(smooth) // 1000)], marker="." if len(values) < 20 else None, lw=1.2
-            )
+            _draw_smoothed(axes, values.dropna())
         axes.set_title(name.replace("_", " "), size=10, parse_math=False)
         axes.set_xlabel("Step")
     return figure
 
 
-def _curve(axes: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:
+def _ratio_ticks(percents: np.ndarray) -> list[float]:
+    """Where there are many, only those that the logarithmic axis has room for."""
+    if len(percents) < CROWDED_TICKS:
+        return list(percents)
+    return [p for p in percents if p < 10 or round(p) in (10, 20, 50) or p == percents[-1]]
+
+
+def _draw_model(axes: Axes, model: str, rows: pd.DataFrame, regime: str, method: str) -> None:
+    """A model that was not fitted by the panel's method is shown with its linear probe."""
+    colour = CONTROL_COLOURS.get(model, MODEL_COLOUR)
+    fitted = (rows["method"] == method).any() or model == "scratch"
+    shown = method if fitted else "linear"
+    label = model if shown == method else f"{model} (linear)"
+    rows = rows[rows["method"] == shown]
+    curve = rows[rows["regime"] == regime].sort_values("ratio")
+    if len(curve):
+        _draw_curve(axes, curve, colour, label)
+    if regime != "target":
+        for score in rows.loc[rows["regime"] == "source", "macro_f1"]:
+            axes.axhline(100 * score, color=colour, ls=":", lw=1.2)
+
+
+def _draw_curve(axes: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:
     x, y, low, high = (100 * rows[name] for name in ("ratio", "macro_f1", "macro_f1_low", "macro_f1_high"))
     if len(rows) == 1:
         x = x * 1.03 ** len(axes.lines)  # side by side, so that their intervals can be told apart
         axes.vlines(x, low, high, color=colour)
     else:
         axes.fill_between(x, low, high, color=colour, alpha=0.12, lw=0)
-    axes.plot(x, y, "o-", color=colour, label=label, ms=4, lw=2.2 if colour == MODEL_COLOUR else 1.3)
+    thickness = 2.2 if colour == MODEL_COLOUR else 1.3
+    axes.plot(x, y, "o-", color=colour, label=label, ms=4, lw=thickness)
+
+
+def _draw_hypnogram(axes: Axes, stages: np.ndarray, title: str, colour: str) -> None:
+    depths = np.where(stages >= 0, DEPTHS[stages], np.nan)
+    starts_and_ends = np.repeat(np.arange(len(stages) + 1), 2)[1:-1]
+    axes.plot(starts_and_ends, np.repeat(depths, 2), color=colour, lw=0.9)
+    axes.set_yticks(DEPTHS, STAGES)
+    axes.set(ylim=(4.4, -0.4), xlim=(0, len(stages)), ylabel=title)
+
+
+def _draw_smoothed(axes: Axes, values: pd.Series) -> None:
+    width = max(1, len(values) // SMOOTHED_PARTS)
+    smooth = values.rolling(width, min_periods=1, center=True).mean()
+    every = max(1, len(smooth) // DRAWN_POINTS)
+    marker = "." if len(values) < FEW_POINTS else None
+    axes.plot(smooth.iloc[::every], marker=marker, lw=1.2)
+
+
+def _one_panel() -> tuple[Figure, Axes]:
+    figure, grid = _panels(1, 1, (4.8, 3.8))
+    return figure, grid[0]
 
 
 def _panels(
     count: int, most_columns: int, row_size: tuple[float, float], share_y: bool = False
 ) -> tuple[Figure, list[Axes]]:
     columns = min(count, most_columns)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = Figure((row_size[0], row_size[1] * rows + 0.3), layout="constrained")
     grid: list[Axes] = []
     for place in range(count):
-        grid.append(
-            figure.add_subplot(rows, columns, place + 1, sharey=grid[0] if share_y and grid else None)
-        )
-        grid[-1].spines[["top", "right"]].set_visible(False)
+        shared = grid[0] if share_y and grid else None
+        axes = figure.add_subplot(rows, columns, place + 1, sharey=shared)
+        axes.spines[["top", "right"]].set_visible(False)
+        grid.append(axes)
     return figure, grid
