@@ -1,3 +1,5 @@
+import pickle
+
 import pytest
 import torch
 
@@ -92,3 +94,8 @@ def test_cross_scale_blocks_follow_the_papers_formulas():
     )
     normalised = torch.nn.BatchNorm1d(8)((weights @ block.values(fine)).mT).mT
     torch.testing.assert_close(block(fine), normalised + fine, atol=1e-4, rtol=1e-4)
+
+
+def test_released_pickles_find_the_attention_pool():
+    released_name = b"cssl_sleep.stagers.multiscale\nAttentionPool\n."
+    assert pickle.loads(released_name) is type(small("sleepyco").pool)
