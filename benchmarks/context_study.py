@@ -14,8 +14,8 @@ from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import count_labels, draw_labels, keep_labels, person_folds
-from ssl_sleep.evaluation.tables import pool
 from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
+from ssl_sleep.evaluation.tables import pool
 from ssl_sleep.probes.context.inputs import Reduction
 from ssl_sleep.probes.context.linear_part import LabelledSurroundings, surroundings
 from ssl_sleep.probes.context.probe import ContextProbe, ContextSettings

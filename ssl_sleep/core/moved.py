@@ -15,7 +15,9 @@ PACKAGE = "ssl_sleep."
 MOVED = {
     "encoders.attention": "nn.attention",
     "encoders.cpu_kernels": "nn.cpu_kernels",
+    "encoders.frugal_spectra": "encoders.frugal",
     "encoders.layers": "nn.layers",
+    "encoders.pyramid": "encoders.sleepyco",
     "encoders.transformer": "nn.transformer",
     "encoders.frugal_scaling": "encoders.scaling",
     "errors": "core.errors",
@@ -27,6 +29,7 @@ MOVED = {
     "pipelines.fitting": "scoring.stager",
     "pipelines.recipe": "experiments.recipe",
     "stagers.context": "probes.context.network",
+    "stagers.multiscale": "stagers.sleepyco",
     "transformer": "interop.transformer",
 }
 RENAMED = {"evaluation.methods.linear": {"LinearProbe": "LinearClassifier"}}

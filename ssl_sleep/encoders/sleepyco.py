@@ -1,4 +1,4 @@
-"""The feature pyramid of SleePyCo (Lee et al., 2024), which SleepFC shares."""
+"""The feature pyramid of SleePyCo (Lee et al., 2024), which SleepFC and SleePyCo's other backbones share."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -6,10 +6,36 @@ from typing import Any, ClassVar
 from torch import Tensor, nn
 
 from ssl_sleep.core.errors import InputError
-from ssl_sleep.encoders.pyramid import LEVELS, Pyramid, check_pools
-from ssl_sleep.encoders.scaling import Kind
+from ssl_sleep.encoders.base import Encoder
+from ssl_sleep.encoders.scaling import Kind, Scaling
 from ssl_sleep.nn.cpu_kernels import PReLU, eager_on_cpu
 from ssl_sleep.nn.layers import BatchNorm, Conv, MaxPool, SqueezeExcite, time_average
+
+LEVELS = 3
+
+
+class Pyramid(Encoder):
+    """A chain of blocks, of which the last three give the feature maps."""
+
+    def __init__(self, n_chans: int, widths: Sequence[int], blocks: list[nn.Module], scaling: Kind) -> None:
+        super().__init__(n_chans, tuple(widths[-LEVELS:]))
+        self.scaling = Scaling(scaling)
+        self.blocks = nn.ModuleList(blocks)
+
+    def feature_maps(self, x: Tensor) -> list[Tensor]:
+        maps: list[Tensor] = []
+        for block in self.blocks:
+            x = block(x)
+            maps.append(x)
+            maps = maps[-LEVELS:]  # the early maps are the largest, so they are not held
+        return maps
+
+
+def check_pools(widths: Sequence[int], pools: Sequence[int]) -> None:
+    if len(pools) != len(widths) - 1:
+        raise InputError(
+            f"{len(widths)} widths need {len(widths) - 1} pools between them; got {list(pools)}."
+        )
 
 
 class GatedActivation(nn.Module):
@@ -17,7 +43,8 @@ class GatedActivation(nn.Module):
 
     def __init__(self, width: int, reduction: int, pool: int) -> None:
         super().__init__()
-        self.gate, self.activation = SqueezeExcite(width, max(width // reduction, 1)), PReLU()
+        self.gate = SqueezeExcite(width, max(width // reduction, 1))
+        self.activation = PReLU()
         self.pool = MaxPool(pool) if pool > 1 else nn.Identity()
 
     def forward(self, x: Tensor) -> Tensor:
@@ -61,13 +88,19 @@ class SleePyCo(Pyramid):
         if len(units) != len(widths):
             raise InputError(f"{len(widths)} widths need as many numbers of units; got {list(units)}.")
         blocks: list[nn.Module] = []
-        channels, (size, stride) = n_chans, stem or (kernel, 1)
+        channels = n_chans
+        size, stride = stem or (kernel, 1)
         first_map = max(len(widths) - LEVELS, 0)
         for index, (width, count) in enumerate(zip(widths, units, strict=True)):
-            layers: list[nn.Module] = [MaxPool(pools[index - 1])] if index > first_map else []
+            layers: list[nn.Module] = []
+            if index > first_map:
+                layers.append(MaxPool(pools[index - 1]))
             for _ in range(count):
                 layers += [Conv(channels, width, size, stride), BatchNorm(width), PReLU()]
-                channels, size, stride = width, kernel, 1
-            layers[-1] = GatedActivation(width, reduction, pools[index] if index < first_map else 1)
+                channels = width
+                size = kernel
+                stride = 1
+            next_pool = pools[index] if index < first_map else 1
+            layers[-1] = GatedActivation(width, reduction, next_pool)
             blocks.append(nn.Sequential(*layers))
         super().__init__(n_chans, widths, blocks, scaling)

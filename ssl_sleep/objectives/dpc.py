@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim
-from ssl_sleep.objectives.parts.sequences import Forecaster, embed_each, forecast_loss, run_of
+from ssl_sleep.objectives.parts.runs import Forecaster, embed_each, forecast_loss, run_of
 
 PUBLISHED = Optim(lr=1e-3, weight_decay=1e-5)
 
@@ -20,7 +20,10 @@ class DPC(Objective):
         self, encoder: Encoder, context: int = 5, future: int = 3, dim: int = 128, optim: Optim = PUBLISHED
     ) -> None:
         super().__init__()
-        self.encoder, self.context, self.future, self.optim = encoder, context, future, optim
+        self.encoder = encoder
+        self.context = context
+        self.future = future
+        self.optim = optim
         self.batch = run_of(context, future)
         self.head = nn.Linear(encoder.embedding_dim, dim)
         self.forecaster = Forecaster(dim, rectify=True)

@@ -229,7 +229,7 @@ def test_stores_and_embeddings_need_no_heavy_library(tmp_path):
     prepare(write_lab(tmp_path / "lab", [1]), tmp_path / "store")
     np.savez(tmp_path / "a", embeddings=np.zeros((2, 3)), stages=[0, 1])
     code = (
-        "import sys; from ssl_sleep.data.source import open_data; [open_data(path) for path in sys.argv[1:]]; "
+        "import sys; from ssl_sleep import open_data; [open_data(path) for path in sys.argv[1:]]; "
         "assert not {'torch', 'mne', 'pandas', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, tmp_path, tmp_path / "store"], check=True)

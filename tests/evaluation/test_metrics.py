@@ -1,15 +1,9 @@
 import numpy as np
 import pytest
-from scipy import signal
 from sklearn import metrics
-from sklearn.linear_model import LogisticRegression
-from sklearn.preprocessing import StandardScaler
 
 from ssl_sleep.evaluation.compare import holm
 from ssl_sleep.evaluation.metrics import calibration_error, confusion_matrix, reliability, scores
-from ssl_sleep.probes.linear import fit_linear
-from ssl_sleep.probes.parts.features import band_power
-from tests.support import embedded_nights
 
 PUBLISHED = {
     "IITNet, Sleep-EDF": (

@@ -15,7 +15,6 @@ from ssl_sleep import (
     Training,
     ablate,
     cross_validate,
-    fit_stager,
     load_encoder,
     load_stager,
     open_data,
@@ -23,9 +22,9 @@ from ssl_sleep import (
 )
 from ssl_sleep.data.night import Channel
 from ssl_sleep.evaluation.outcomes import Outcome
+from ssl_sleep.experiments.config import configure
 from ssl_sleep.experiments.scripts import load_recipe, scripts
 from ssl_sleep.experiments.studies import STUDIES
-from ssl_sleep.experiments.config import configure
 from ssl_sleep.experiments.training_stages import plan_training
 from ssl_sleep.training.log import read_log
 from tests.support import CHANNELS, same_weights, signal_nights

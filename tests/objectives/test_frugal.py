@@ -7,11 +7,11 @@ import torch
 from scipy import signal
 
 from ssl_sleep import InputError, Scaling, create_encoder, load_encoder, open_data, save_encoder
-from ssl_sleep.encoders.frugal_spectra import EDGES, Spectra, describe
+from ssl_sleep.encoders.frugal import EDGES, Spectra, describe
 from ssl_sleep.encoders.saving import BUNDLED, untrained_twin
 from ssl_sleep.encoders.scaling import Equalising
 from ssl_sleep.objectives.base import Batch
-from ssl_sleep.probes.linear import fit_linear
+from ssl_sleep.probes.linear import LinearProbe
 from tests.objectives.steps import build
 
 
@@ -125,7 +125,7 @@ def test_the_bundled_network_stages_other_people_better_than_an_untrained_one(bu
         def learned(night, n):
             return replace(night, values=embed(encoder, night.signals[:, :n])[:, : encoder.dim], channels=())
 
-        probe = fit_linear([learned(night, 2) for night in nights[:3]])
+        probe = LinearProbe([]).fit([learned(night, 2) for night in nights[:3]], 0)
         return np.mean([probe.predict(learned(n, n_chans)).argmax(axis=1) == n.stages for n in nights[3:]])
 
     assert accuracy(bundled) > accuracy(untrained_twin(bundled)) + 0.03

@@ -5,17 +5,15 @@ import torch
 from torch import nn
 
 from ssl_sleep.core.errors import InputError, TrainingError
-from ssl_sleep.encoders.scaling import Scaling
-from ssl_sleep.objectives.base import Batch, BatchSpec, Objective, Optim
-from ssl_sleep.training.batches import NightBatches
+from ssl_sleep.objectives.base import Batch, Objective, Optim
 from ssl_sleep.training.checkpoints import Checkpoints
 from ssl_sleep.training.devices import seeded
+from ssl_sleep.training.journal import FolderJournal, require_trackers, tracked
 from ssl_sleep.training.log import RunLog, read_log
 from ssl_sleep.training.loop import train
-from ssl_sleep.training.journal import FolderJournal, require_trackers, tracked
 from ssl_sleep.training.stopping import BestKeeper, EarlyStopping
 from ssl_sleep.training.trainer import Trainer, learning_rate
-from tests.support import Plain, same_weights, signal_nights
+from tests.support import Plain, same_weights
 
 
 class Regression(Objective):
@@ -143,7 +141,9 @@ def test_a_tracker_gets_every_step(tmp_path):
     with tracked(["tensorboard"], tmp_path) as tracker:
         log = RunLog(tmp_path / "log.jsonl", tracker=tracker)
         train(
-            Trainer(Regression(), 12, precision="fp32"), batches, FolderJournal(Checkpoints(tmp_path), log, "test")
+            Trainer(Regression(), 12, precision="fp32"),
+            batches,
+            FolderJournal(Checkpoints(tmp_path), log, "test"),
         )
     events = EventAccumulator(str(tmp_path / "ssl_sleep")).Reload().Scalars("error")
     assert [event.value for event in events] == pytest.approx([row["error"] for row in read_log(log.path)])
