@@ -12,7 +12,9 @@ import torch
 from torch import nn
 
 from ssl_sleep.data.night import Channel, Night
-from ssl_sleep.encoders import Encoder
+from ssl_sleep.data.splits import identities
+from ssl_sleep.encoders import Encoder, create_encoder
+from ssl_sleep.training.devices import seeded
 
 ROOT = Path(__file__).parents[1]
 CHANNELS = (Channel("Fpz-Cz", "eeg"), Channel("horizontal", "eog"))
@@ -90,3 +92,11 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def encoder_that_saw(nights):
+    with seeded(0):
+        encoder = create_encoder("sslapp", 2, preset="small")
+    encoder.provenance.channels = list(CHANNELS)
+    encoder.provenance.seen = identities(nights)
+    return encoder

@@ -1,60 +1,85 @@
-"""Which part of the package may import which, and what it offers to others."""
+"""Which file of the package may import which, and what the package offers to others."""
 
 import ast
+import graphlib
+import re
 
 import pytest
 
 import ssl_sleep
 from tests.support import ROOT
 
-BELOW_EVALUATION = {"data", "augment", "encoders", "stagers", "objectives", "training"}
-MAY_IMPORT = {
-    "core": set(),
-    "nn": set(),
-    "probes": set(),
-    "interop": {"data", "encoders"},
-    "data": set(),
-    "augment": set(),
-    "encoders": set(),
-    "stagers": {"encoders"},
-    "objectives": {"augment", "encoders", "stagers"},
-    "training": {"data", "objectives"},
-    "evaluation": BELOW_EVALUATION,
-    "scoring": {"data"},
-    "pipelines": BELOW_EVALUATION | {"evaluation", "scoring"},
-    "cli": BELOW_EVALUATION | {"evaluation", "scoring", "pipelines"},
+# From the bottom up. A room may import only itself and those before it.
+ROOMS = [
+    "core",
+    "nn",
+    "augment",
+    "data",
+    "encoders",
+    "stagers",
+    "objectives",
+    "training",
+    "probes",
+    "interop",
+    "scoring",
+    "evaluation",
+    "experiments",
+    "cli",
+]
+FRONT_DOORS = {"ssl_sleep", "ssl_sleep.__main__"}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "ssl_sleep").rglob("*.py")
 }
 
 
-def imported(path):
-    """Dotted names from the package that a file imports when it runs."""
-    tree = ast.parse(path.read_text())
-    tree.body = [
-        n for n in tree.body if not (isinstance(n, ast.If) and ast.unparse(n.test) == "TYPE_CHECKING")
-    ]
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom | ast.Import):
-            assert not getattr(node, "level", 0), f"{path} has a relative import"
-            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            names = (f"{prefix}{alias.name}".split(".") for alias in node.names)
-            yield from (name[1:] for name in names if name[0] == "ssl_sleep" and len(name) > 1)
+def imported_names(path):
+    """The package's dotted names that a file imports anywhere: in a function, or only for type checking."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        else:
+            continue
+        yield from (name for name in names if name.partition(".")[0] == "ssl_sleep")
 
 
-def test_every_room_has_a_rule():
-    assert {path.parent.name for path in ROOT.glob("ssl_sleep/*/__init__.py")} == set(MAY_IMPORT)
+def imported_modules(module):
+    found = {name if name in MODULES else name.rpartition(".")[0] for name in imported_names(MODULES[module])}
+    assert found <= MODULES.keys(), f"{module} imports a module by a name that it no longer has"
+    return found
 
 
-@pytest.mark.parametrize("room", MAY_IMPORT)
-def test_a_room_imports_only_what_it_may(room):
-    for path in (ROOT / "ssl_sleep" / room).rglob("*.py"):
-        rooms = {name[0] for name in imported(path)} & set(MAY_IMPORT)
-        assert rooms <= MAY_IMPORT[room] | {room, "core", "nn", "probes", "interop"}, path
+def level(module):
+    return len(ROOMS) if module in FRONT_DOORS else ROOMS.index(module.split(".")[1])
+
+
+def test_every_file_is_in_a_room():
+    assert {module.split(".")[1] for module in MODULES.keys() - FRONT_DOORS} == set(ROOMS)
+
+
+def test_imports_run_downwards():
+    pairs = [(module, other) for module in MODULES for other in imported_modules(module)]
+    assert len(pairs) > len(MODULES)
+    assert [(module, other) for module, other in pairs if level(other) > level(module)] == []
+
+
+def test_no_import_goes_in_a_circle():
+    graphlib.TopologicalSorter({module: imported_modules(module) for module in MODULES}).prepare()
+
+
+def test_the_manual_lists_the_rooms_from_the_top():
+    manual = (ROOT / "docs" / "architecture.md").read_text()
+    assert re.findall(r"^\| `(\w+)/` \|", manual, re.MULTILINE) == ROOMS[::-1]
 
 
 @pytest.mark.parametrize("folder", ["recipes", "evals", "examples"])
 def test_scripts_use_the_public_interface_alone(folder):
+    public = {"ssl_sleep", *(f"ssl_sleep.{name}" for name in ssl_sleep.__all__)}
     for path in (ROOT / folder).glob("*.py"):
-        assert {".".join(name) for name in imported(path)} <= set(ssl_sleep.__all__), path
+        assert set(imported_names(path)) <= public, path
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -1,13 +1,17 @@
-"""The manual's commands name real scripts and flags, and its links lead somewhere."""
+"""The manual's commands name real scripts and flags, its Python runs, and its links lead somewhere."""
 
 import re
 import shlex
 import sys
+from functools import partial
+from pathlib import Path
 
 import pytest
 
+from ssl_sleep import export_encoder, fit_stager, load_encoder
 from ssl_sleep.cli import flags
 from ssl_sleep.cli.main import main
+from ssl_sleep.data import simulator
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -43,3 +47,25 @@ def test_a_command_is_understood(arguments, monkeypatch):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def python_blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=lambda page: page.name)
+def test_the_python_blocks_of_a_page_run_in_order(page, tmp_path, monkeypatch):
+    """On short nights, and with the files that the page's commands would have made."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SSL_SLEEP_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(simulator, "simulate", partial(simulator.simulate, hours=0.6))
+    code = "\n".join(python_blocks(page))
+    for folder in ("nights", "runs/new"):
+        if f'"{folder}"' in code:
+            simulator.simulate(Path(folder), 1)
+    if '"runs/stager"' in code:
+        fit_stager("frugal-sim", "simulated:1", method="linear").save("runs/stager")
+    for name in re.findall(r'"(runs/encoder\.\w+)"', code):
+        export_encoder(load_encoder("frugal-sim"), name)
+    exec(compile(code, page, "exec"), {})

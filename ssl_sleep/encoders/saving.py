@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -167,7 +167,7 @@ def scaling_record(scaling: Scaling) -> dict[str, Any]:
     return {"scaling": settings, "scaling_class": _class_name(type(scaling))}
 
 
-def recorded_scaling(record: dict[str, Any], default: Scaling, path: Path) -> Scaling:
+def recorded_scaling(record: Mapping[str, Any], default: Scaling, path: Path) -> Scaling:
     """The scaling in the record ``path``. Its class must be known already: a record imports nothing."""
     settings = record["scaling"]
     if "scaling_class" not in record:  # as version 0.1 wrote it

@@ -95,21 +95,25 @@ def configure(
     it recorded holds in place of today's defaults.
     """
     require_trackers(training.trackers)
-    if earlier and not _settings(asked, training).items() <= earlier["settings"].items():
-        earlier = None  # it is another run, and will be refused as such
-    if earlier and not is_by_this_version(earlier):
-        with damage_reported(path):
-            recipe = _as_recorded(_spelled_out(asked, training, Protocol()), earlier, path)
-    else:
-        recipe = _spelled_out(asked, training, protocol)
-    precision = resolve_precision(training.precision, earlier.get("precision") if earlier else None)
+    recipe = _spelled_out(asked, training, protocol)
+    recorded: Mapping[str, Any] = {}
+    # With other settings it is another run, and will be refused as such.
+    if earlier and _settings(asked, training).items() <= earlier["settings"].items():
+        recorded = resolved_in(earlier)
+        if not is_by_this_version(earlier):
+            with damage_reported(path):
+                recipe = _as_recorded(_spelled_out(asked, training, Protocol()), recorded, path)
+    training = replace(training, precision=resolve_precision(training.precision, recorded.get("precision")))
 
     # Only a built objective says what it needs. The ones that train are built later, from trained weights.
     encoder = build_encoder(recipe, channels, training.seed)
     declared = [_declared(stage, encoder) for stage in recipe.stages]
-    return RunConfig(
-        asked, replace(recipe, scaling=encoder.scaling), replace(training, precision=precision), declared
-    )
+    return RunConfig(asked, replace(recipe, scaling=encoder.scaling), training, declared)
+
+
+def resolved_in(record: Record) -> Mapping[str, Any]:
+    """What `RunConfig.resolved` gave for a run or its results. Results of version 0.1 do not hold it."""
+    return record if "encoder_options" in record else record.get("training", {})
 
 
 def build_encoder(recipe: Recipe, channels: Sequence[Channel], seed: int) -> Encoder:
@@ -174,8 +178,8 @@ def _stage_spelled_out(stage: Stage, preset: str, training: Training, protocol: 
     return stage
 
 
-def _as_recorded(today: Recipe, record: Record, path: Path) -> Recipe:
-    if "stages" not in record:  # a cross-validation of version 0.1 recorded only its settings
+def _as_recorded(today: Recipe, record: Mapping[str, Any], path: Path) -> Recipe:
+    if not record:
         return today
     recipe = replace(
         today,

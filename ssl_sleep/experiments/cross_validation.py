@@ -22,7 +22,7 @@ from ssl_sleep.evaluation.engine import Job, run_jobs, scored_features
 from ssl_sleep.evaluation.metrics import silhouette
 from ssl_sleep.evaluation.protocol import begin_results, data_identity, describe, describe_folds
 from ssl_sleep.evaluation.results import Results
-from ssl_sleep.experiments.config import RunConfig, build_encoder, configure
+from ssl_sleep.experiments.config import RunConfig, build_encoder, configure, resolved_in
 from ssl_sleep.experiments.folds import Fold, choose_folds, folds_as_recorded, folds_record
 from ssl_sleep.experiments.recipe import Recipe, Training, open_for_recipe
 from ssl_sleep.experiments.training_stages import Trained, plan_training, train_stages
@@ -74,7 +74,7 @@ def cross_validate(
     chosen = folds_as_recorded(choose_folds(nights, recipe, protocol, folds, holdout), nights, earlier)
     channels = widest_channels(chosen[0].split.train)
     config = configure(recipe, training or Training(), protocol, channels, earlier, path)
-    if earlier and "stages" not in earlier and recipe.label_ratio < 1 and not config.uses_labels:
+    if earlier and not resolved_in(earlier) and recipe.label_ratio < 1 and not config.uses_labels:
         raise InputError(
             f"{folder} was begun by version 0.1, which gave this recipe's probe all the labels whatever "
             "--label-ratio said. Give another --out."
@@ -169,7 +169,7 @@ def _begin(folder: Path, config: RunConfig, folds: Sequence[Fold]) -> None:
     splits = [fold.split for fold in folds]
     nights = nights_in(splits)
     settings = config.settings() | {"data": data_identity(nights)} | folds_record(folds)
-    resolved = config.resolved() | {"--finetune-steps": recipe.sweep.finetune_steps}
+    resolved = {"training": config.resolved(), "--finetune-steps": recipe.sweep.finetune_steps}
     trained = ", then ".join(stage.stager or stage.objective for stage in recipe.stages)
     about = {
         "Recipe": f"{recipe.name}, {recipe.preset} preset: {trained}, on the {recipe.encoder} encoder",

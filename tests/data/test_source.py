@@ -11,7 +11,7 @@ from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.embeddings import write_embeddings
 from ssl_sleep.data.prepare import prepare
 from ssl_sleep.data.simulator import simulate
-from ssl_sleep.data.source import cohort_of, holds_signals, open_data
+from ssl_sleep.data.source import Source, open_data
 from ssl_sleep.data.splits import identities, people, people_among
 from tests.data.builders import STAGES, assert_sits_right, sizes, write_channels, write_lines, write_night
 
@@ -159,7 +159,7 @@ def test_simulated_files_stay_marked(tmp_path, layout, channels):
     assert {(n.cohort, n.simulated, n.channels[0].name) for n in nights} == {
         (f"simulated-{layout}-7", True, channels)
     }
-    assert cohort_of(tmp_path / "made") == cohort_of(f"simulated-{layout}:3") == layout
+    assert Source.of(tmp_path / "made").cohort() == Source.of(f"simulated-{layout}:3").cohort() == layout
     recording = min(
         path for path in (tmp_path / "made").rglob("*") if path.name.endswith(("PSG.edf", ".rec"))
     )
@@ -188,11 +188,7 @@ def test_embeddings_keep_whose_they_are(tmp_path):
         STAGES,
     )
     np.testing.assert_array_equal(read.embeddings, values)
-    assert (holds_signals(tmp_path / "out"), holds_signals(tmp_path), cohort_of(tmp_path / "out")) == (
-        False,
-        True,
-        None,
-    )
+    assert (Source.of(tmp_path / "out").kind, Source.of(tmp_path).kind) == ("embeddings", "recordings")
     with pytest.raises(InputError, match="--eeg C3 cannot apply"):
         open_data(tmp_path / "out", eeg="C3")
 

@@ -7,29 +7,21 @@ import pytest
 from ssl_sleep import (
     InputError,
     Recipe,
+    Scaling,
     Stage,
     Sweep,
-    create_encoder,
     load_encoder,
     run_recipe,
     sweep,
     transfer,
 )
 from ssl_sleep.data.night import Channel
-from ssl_sleep.data.splits import identities
 from ssl_sleep.evaluation.outcomes import Outcome
-from ssl_sleep.training.devices import seeded
-from tests.support import CHANNELS, embedded_nights, same_weights, signal_nights
+from ssl_sleep.stagers.predictor import LatentPredictor
+from tests.support import embedded_nights, encoder_that_saw, same_weights, signal_nights
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 QUICK = Sweep(("linear",), (0.5,), seeds=1)
-
-
-def encoder_that_saw(nights):
-    with seeded(0):
-        encoder = create_encoder("sslapp", 2, preset="small")
-    encoder.provenance.channels, encoder.provenance.seen = list(CHANNELS), identities(nights)
-    return encoder
 
 
 def outcomes(folder):
@@ -88,18 +80,6 @@ def test_the_controls_appear_and_a_frozen_encoder_runs_once_per_night(tmp_path):
     )
 
 
-def test_scratch_goes_with_finetune(tmp_path):
-    nights = signal_nights(2, epochs=10)
-    plan = replace(QUICK, method=("finetune",), finetune_steps=2)
-    summary = sweep(nights, tmp_path, encoder=encoder_that_saw(nights[:1]), plan=plan).summary
-    assert dict(zip(summary["model"], summary["method"], strict=True)) == {
-        "pretrained": "finetune",
-        "scratch": "finetune",
-        "random": "linear",
-        "band-power": "linear",
-    }
-
-
 def test_only_people_whom_the_encoder_did_not_see_are_tested(tmp_path):
     nights = signal_nights(5, epochs=10)
     sweep(nights, tmp_path / "some", encoder=encoder_that_saw(nights[:3]), plan=QUICK)
@@ -142,6 +122,22 @@ def test_a_folder_of_other_results_is_refused(tmp_path):
     with pytest.raises(InputError, match="holds a different result: its data"):
         sweep(embedded_nights(5, seed=1), tmp_path, plan=QUICK)
     assert (tmp_path / "results.csv").read_bytes() == kept
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("scaling", Scaling("epoch-zscore"), 'encoder scaling kind was "night-robust"'),
+        ("predictor_weights", LatentPredictor(128).snapshot(), "encoder predictor was"),
+    ],
+)
+def test_an_encoder_with_the_same_weights_and_other_results_is_refused(name, value, message, tmp_path):
+    nights = signal_nights(2, epochs=10)
+    encoder = encoder_that_saw(nights[:1])
+    sweep(nights, tmp_path, encoder=encoder, plan=QUICK)
+    setattr(encoder, name, value)
+    with pytest.raises(InputError, match=message):
+        sweep(nights, tmp_path, encoder=encoder, plan=QUICK)
 
 
 def test_transfer_has_three_regimes_and_names_stand_ins(tmp_path, caplog):

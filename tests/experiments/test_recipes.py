@@ -1,9 +1,12 @@
 import json
 import shutil
+import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+import torch
 
 from ssl_sleep import (
     EarlyStopping,
@@ -20,8 +23,11 @@ from ssl_sleep import (
     open_data,
     run_recipe,
 )
+from ssl_sleep.cli.main import main
 from ssl_sleep.data.night import Channel
+from ssl_sleep.encoders.saving import untrained_twin
 from ssl_sleep.evaluation.outcomes import Outcome
+from ssl_sleep.experiments import ablations
 from ssl_sleep.experiments.config import configure
 from ssl_sleep.experiments.scripts import load_recipe, scripts
 from ssl_sleep.experiments.studies import STUDIES
@@ -30,6 +36,7 @@ from ssl_sleep.training.log import read_log
 from tests.support import CHANNELS, same_weights, signal_nights
 
 pytestmark = pytest.mark.usefixtures("no_figures")
+STEPS = 40
 BRIEF = Training(steps=2, batch_size=4)
 QUICK = Sweep(("linear",), (0.5,), seeds=1)
 TWO_STAGES = Recipe(
@@ -47,13 +54,27 @@ def predictions(folder):
 
 
 @pytest.mark.parametrize("name", scripts("recipes"))
-def test_every_recipe_trains_saves_and_evaluates(name, tmp_path):
+def test_every_recipe_learns_saves_and_evaluates(name, tmp_path):
     recipe = replace(load_recipe(name)(), sweep=QUICK)
-    results = run_recipe(recipe, signal_nights(4, epochs=30), tmp_path, training=BRIEF)
-    assert load_encoder(tmp_path / "encoder").provenance.n_people == 3
-    assert len(read_log(tmp_path / "log.jsonl")) == 2 * len(recipe.stages)
+    results = run_recipe(
+        recipe, signal_nights(4, epochs=30), tmp_path, training=Training(STEPS, 10, precision="fp32")
+    )
+    encoder = load_encoder(tmp_path / "encoder")
+    assert encoder.provenance.n_people == 3
     assert set(results.summary["n_test"]) == {30}
-    assert results.summary.set_index("model")["accuracy"]["band-power"] == 1
+    accuracy = results.summary.set_index("model")["accuracy"]
+    assert accuracy["band-power"] == 1
+    assert accuracy.iloc[0] > 0.4  # twice what guessing gets
+
+    # A probe tells these stages apart even behind an untrained encoder, so the training must show too.
+    untrained = dict(untrained_twin(encoder).named_parameters())
+    assert all(
+        not torch.equal(value, untrained[key]) for key, value in encoder.named_parameters() if value.ndim > 1
+    )
+    log = pd.DataFrame(read_log(tmp_path / "log.jsonl"))
+    assert len(log) == STEPS * len(recipe.stages)
+    losses = log.filter(regex="^(?!step|stage|spread|validation)")[:STEPS].sum(axis=1)
+    assert losses[-10:].mean() < losses[:10].mean() - 2 * losses[:10].sem()
 
 
 @pytest.mark.parametrize("study", STUDIES)
@@ -78,6 +99,32 @@ def test_an_ablation_compares_its_variants_beside_one_set_of_controls(tmp_path):
     }
     with pytest.raises(InputError, match=r"Known: .*objectives"):
         ablate("objective", "simulated", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("--study sslapp-mask-ratio --preset paper", Sweep("head", (0.1, 0.2), 5, "epoch")),
+        ("--study sslapp-components --preset paper --seeds 2", Sweep("head", (0.1, 0.2), 2, "epoch")),
+        ("--study sslapp-mask-ratio", Sweep("linear", (0.01, 0.1), 3)),
+        ("--study objectives --preset paper --method svm", Sweep("svm", (0.01, 0.1), 3)),
+    ],
+)
+def test_a_study_is_evaluated_as_its_paper_did(flags, expected, tmp_path, monkeypatch):
+    plans = []
+    monkeypatch.setattr(ablations, "run_recipe", lambda recipe, *_, **__: plans.append(recipe.sweep))
+    monkeypatch.setattr(ablations, "compare", lambda *_: None)
+    monkeypatch.setattr(
+        sys, "argv", ["ssl-sleep", "run", "ablations", "--out", str(tmp_path), *flags.split()]
+    )
+    main()
+    assert plans[:2] == [expected, replace(expected, controls=False)]
+
+
+def test_a_label_ratio_holds_for_the_probe_of_a_recipe_that_pretrains_without_labels(tmp_path):
+    recipe = Recipe("few", "sslapp", [Stage("simclr", 1, batch_size=4)], sweep=QUICK, label_ratio=0.25)
+    fits = cross_validate(recipe, signal_nights(4, epochs=10), tmp_path, folds=2).fits
+    assert (len(fits), set(fits["ratio"]), set(fits["n_labels"])) == (6, {0.25}, {5})
 
 
 def test_the_paper_preset_brings_its_channels_and_size(tiny_store, tmp_path):

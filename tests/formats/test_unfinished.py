@@ -2,13 +2,17 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from ssl_sleep import InputError, Optim, Stage, Training
+from ssl_sleep.encoders import ENCODERS
+from ssl_sleep.objectives import OBJECTIVES
 from ssl_sleep.training.log import read_log
-from tests.formats.make_unfinished import sweep_labels, train, train_folds
+from tests.formats.make_unfinished import RECIPE, sweep_labels, train, train_folds
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 COUNTS = ["model", "method", "split", "regime", "ratio", "seed", "fold", "n_labels", "n_test"]
@@ -43,6 +47,27 @@ def test_a_run_stopped_in_its_second_stage(samples, caplog):
     assert "from step 3 of 6" in caplog.text
     assert_same_losses(stopped / "run" / "log.jsonl", stopped / "expected" / "run.jsonl")
     assert_same_fits(results, stopped / "expected" / "run.csv")
+
+
+def test_a_run_keeps_the_defaults_that_it_recorded(samples, monkeypatch, caplog):
+    stopped = samples / "unfinished"
+    encoder = ENCODERS.get("sslapp")
+    monkeypatch.setattr(encoder, "small", encoder.small | {"downsample": 4, "scaling": "epoch-zscore"})
+    monkeypatch.setattr(OBJECTIVES.get("supervised"), "small", {"optim": Optim(lr=0.1), "weighting": "sqrt"})
+    record = (stopped / "run" / "config.json").read_bytes()
+    for _ in range(2):
+        train(samples, stopped / "run", training=Training())
+        assert_same_losses(stopped / "run" / "log.jsonl", stopped / "expected" / "run.jsonl")
+    assert "Some defaults have changed since" in caplog.text
+    assert (stopped / "run" / "config.json").read_bytes() == record
+
+
+def test_a_run_still_refuses_other_settings(samples):
+    other = replace(RECIPE, stages=[Stage("simclr", 2, batch_size=4)])
+    with pytest.raises(InputError, match="holds a different run: its stages"):
+        train(samples, samples / "unfinished" / "run", other)
+    with pytest.raises(InputError, match='precision was "fp32"'):
+        train(samples, samples / "unfinished" / "run", training=Training(precision="bf16"))
 
 
 def test_a_cross_validation_stopped_in_its_second_fold(samples, caplog):

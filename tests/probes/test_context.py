@@ -4,7 +4,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from ssl_sleep.evaluation.methods import context
 
 from benchmarks import context_study
 from ssl_sleep.core.errors import InputError

@@ -6,7 +6,7 @@ import pytest
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import hide_labels
-from ssl_sleep.evaluation import suggest
+from ssl_sleep.scoring import suggest
 from ssl_sleep.scoring.suggest import suggest_epochs
 
 

@@ -1,9 +1,14 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
 from ssl_sleep.core.errors import InputError
+from ssl_sleep.data.splits import people
+from ssl_sleep.experiments.folds import choose_folds
 from ssl_sleep.experiments.published_folds import published_folds
+from ssl_sleep.experiments.scripts import load_recipe
+from tests.support import embedded_nights
 
 SLEEP_EDF_78 = sorted(set(range(83)) - {39, 68, 69, 78, 79})
 
@@ -33,3 +38,30 @@ def test_other_people_get_no_published_folds():
     assert published_folds("iitnet", nights_of(range(20), "simulated-sleep-edf-0")) is None
     with pytest.raises(InputError, match="Known: iitnet, sleepyco"):
         published_folds("sleepfc", nights_of(range(20)))
+
+
+def sleep_edf(numbers):
+    nights = embedded_nights(len(numbers), epochs=5, cohort="sleep-edf")
+    return [replace(night, subject=f"SC4{n:02}", person="") for night, n in zip(nights, numbers, strict=True)]
+
+
+def folds_of(name, nights, n_folds=None):
+    recipe = load_recipe(name)("paper")
+    return choose_folds(nights, recipe, recipe.protocols["sleep-edf"], n_folds, None)
+
+
+def test_the_papers_number_of_folds_brings_the_published_ones(caplog):
+    nights = sleep_edf(SLEEP_EDF_78)
+    folds = folds_of("sleepyco", nights, 10)
+    assert folds == folds_of("sleepyco", nights)
+    assert [night.subject for night in folds[0].split.test] == [f"SC40{n}" for n in range(8)]
+    assert len(folds_of("sleepyco", nights, 5)) == 5
+    assert "There are 10 published folds, so these 5 are drawn at random" in caplog.text
+
+
+@pytest.mark.parametrize(("name", "numbers"), [("neurosleepnet", SLEEP_EDF_78), ("attnsleep", range(20))])
+def test_each_fold_has_its_own_validation_people(name, numbers):
+    folds = folds_of(name, sleep_edf(numbers))
+    assert len({frozenset(fold.validation) for fold in folds}) == len(folds) == 20
+    for split, validation in folds:
+        assert set(validation) < set(people(split.train))

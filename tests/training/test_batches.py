@@ -1,0 +1,77 @@
+from dataclasses import dataclass
+
+import pytest
+import torch
+
+from ssl_sleep import BatchSpec, Scaling
+from ssl_sleep.encoders.scaling import Equalising
+from ssl_sleep.probes.parts.embedding import embed_night
+from ssl_sleep.training.batches import NightBatches, epoch_reader, prefetched, sampler_for
+from tests.support import CHANNELS, Plain, signal_nights
+
+
+class OwnCall(Scaling):
+    def __call__(self, signals):
+        return super().__call__(signals).tanh()
+
+
+class OwnFilter(Scaling):
+    def filter(self, x):
+        return x.cumsum(dim=-1)
+
+
+class OwnStatistics(Scaling):
+    def night_statistics(self, signals):
+        return 3 * super().night_statistics(signals)
+
+
+@dataclass(frozen=True)
+class OwnScale(Scaling):
+    gain: float = 2.0
+
+    def scale(self, x, statistics):
+        return self.gain * x / x.abs().max()
+
+
+class OwnNormalize(Plain):
+    def normalize(self, signals):
+        return -super().normalize(signals)
+
+
+def encoder_with(scaling, kind=Plain):
+    encoder = kind(2)
+    encoder.provenance.channels = list(CHANNELS)
+    encoder.scaling = scaling
+    return encoder
+
+
+BUILT_IN = [Scaling(), Scaling("epoch-minmax"), Scaling("night-zscore", (0.5, 30)), Equalising()]
+OWN = [
+    *map(encoder_with, (OwnCall(), OwnFilter(), OwnStatistics(), OwnScale())),
+    encoder_with(Scaling(), OwnNormalize),
+]
+
+
+@pytest.mark.parametrize("encoder", [*map(encoder_with, BUILT_IN), *OWN], ids=lambda e: repr(e.scaling))
+def test_training_and_embedding_see_what_normalize_gives(encoder):
+    nights = signal_nights(2, epochs=6) + signal_nights(1, 6, "eeg-only", CHANNELS[:1])
+    normalized = [encoder.normalize(night.signals) for night in nights]
+    sampler = sampler_for(nights, BatchSpec("runs", 2), 0)
+    items = sampler.draw(0, 15)
+    expected = [normalized[night][epochs] for night, epochs in zip(items.nights, items.epochs, strict=True)]
+    batch = NightBatches(sampler, epoch_reader(nights, encoder)).for_steps(15)(0)
+    torch.testing.assert_close(batch.x, torch.stack(expected))
+    torch.testing.assert_close(torch.tensor(embed_night(encoder, nights[2])), encoder(normalized[2]).detach())
+
+
+@pytest.mark.parametrize("encoder", OWN, ids=lambda e: repr(e.scaling))
+def test_each_step_of_a_scaling_can_be_overridden(encoder):
+    (night,) = signal_nights(1, epochs=6)
+    assert not torch.allclose(encoder.normalize(night.signals), Scaling()(night.signals))
+
+
+def test_prefetching_reads_each_step_once_and_one_ahead():
+    asked = []
+    with prefetched(lambda step: asked.append(step) or step) as batches:
+        assert [batches(step) for step in (5, 6, 7)] == [5, 6, 7]
+    assert asked == [5, 6, 7, 8]
