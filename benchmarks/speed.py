@@ -20,11 +20,11 @@ from ssl_sleep.data.simulator import simulate
 from ssl_sleep.training.devices import resolve_precision
 
 TRAINING = {
-    "SSLAPP step, `paper`, batch 64": (sslapp_step, "plain float32", 3.5),
-    "SupCon step, SleePyCo, batch 32": (supcon_step, "plain float32, SciPy views", 4),
-    "AttnSleep, 1,024 epochs": (attnsleep_pass, "braindecode", 2),
+    "SSLAPP step, `paper`, batch 64": (sslapp_step, "plain float32"),
+    "SupCon step, SleePyCo, batch 32": (supcon_step, "plain float32, SciPy views"),
+    "AttnSleep, 1,024 epochs": (attnsleep_pass, "braindecode"),
 }
-HEADER = ["Work", "Against", "Theirs (s)", "Ours (s)", "Ratio", "Target", "Float32 ratio"]
+HEADER = ["Work", "Against", "Theirs (s)", "Ours (s)", "Ratio", "Float32 ratio"]
 HEADER += ["Peak MB, theirs / ours", "Share of peak"]
 PREPARED_NIGHTS = 8
 MATRIX_SIDE = 2048
@@ -44,23 +44,21 @@ def main(features: Path | None = None, repeats: int = 2) -> None:
         return [in_fresh_process(timed, build, repeats, side, *arguments) for side in ("reference", "ours")]
 
     rows = []
-    for name, (build, against, target) in TRAINING.items():
+    for name, (build, against) in TRAINING.items():
         theirs, ours = pair(build)
         plain = in_fresh_process(timed, build, repeats, "ours-fp32")
         share = in_fresh_process(_operations, build) / ours.seconds / peaks[precision]
-        rows.append(
-            _row(name, against, theirs, ours, target, f"{theirs.seconds / plain.seconds:.1f}×", share)
-        )
+        rows.append(_row(name, against, theirs, ours, f"{theirs.seconds / plain.seconds:.1f}×", share))
     with tempfile.TemporaryDirectory() as scratch:
         simulate(Path(scratch, "edf"), PREPARED_NIGHTS)
         theirs, ours = pair(_prepare, Path(scratch))
-    rows.append(_row(f"Reading {PREPARED_NIGHTS} simulated Sleep-EDF nights", "braindecode", theirs, ours, 3))
+    rows.append(_row(f"Reading {PREPARED_NIGHTS} simulated Sleep-EDF nights", "braindecode", theirs, ours))
     theirs, ours = pair(linear_sweep, features)
     gap = 100 * max(abs(a - b) for a, b in zip(theirs.result, ours.result, strict=True))
     tables = "the real feature tables" if features else "simulated band powers"
-    rows.append(_row(f"Linear sweep, 9 ratios × 5 seeds, {tables}", "scikit-learn", theirs, ours, 3))
+    rows.append(_row(f"Linear sweep, 9 ratios × 5 seeds, {tables}", "scikit-learn", theirs, ours))
     theirs, ours = pair(score_night)
-    rows.append(_row("Scoring a simulated night of 8 h", "YASA", theirs, ours, 3))
+    rows.append(_row("Scoring a simulated night of 8 h", "YASA", theirs, ours))
     encoder, step, wait = in_fresh_process(batch_waiting)
     measured = " and ".join(f"{peak / 1e9:.0f} GFLOPS in {kind}" for kind, peak in peaks.items())
     lines = [
@@ -69,17 +67,17 @@ def main(features: Path | None = None, repeats: int = 2) -> None:
         table(HEADER, rows),
         f"The two linear sweeps differ by at most {gap:.2f} points of macro-F1 in any fit.",
         f"Between steps of {1000 * step:.1f} ms on the smallest encoder (`{encoder}`), the loop spends "
-        f"{100 * wait / step:.1f} % of that time on batches and bookkeeping (target: under 5 %).",
+        f"{100 * wait / step:.1f} % of that time on batches and bookkeeping.",
     ]
     publish("speed", "\n\n".join(lines))
 
 
 def _row(
-    name: str, against: str, theirs: Timing, ours: Timing, target: float, plain: str = "", share: float = 0
+    name: str, against: str, theirs: Timing, ours: Timing, plain: str = "", share: float = 0
 ) -> list[str]:
     times = [f"{theirs.seconds:.2f}", f"{ours.seconds:.2f}", f"**{theirs.seconds / ours.seconds:.1f}×**"]
     memory = f"{theirs.megabytes:,.0f} / {ours.megabytes:,.0f}"
-    row = [name, against, *times, f"{target:g}×", plain, memory, f"{100 * share:.0f} %" if share else ""]
+    row = [name, against, *times, plain, memory, f"{100 * share:.0f} %" if share else ""]
     print(*row, sep=" | ", file=sys.stderr)
     return row
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ssl_sleep.core.errors import InputError, logger
-from ssl_sleep.core.outputs import earlier_record, is_by_this_version
+from ssl_sleep.core.outputs import earlier_record
 from ssl_sleep.data.options import ReadOptions, as_tuple
 from ssl_sleep.data.source import Data, PathLike
 from ssl_sleep.evaluation.compare import compare
@@ -86,6 +86,6 @@ def _begun_by_person(variant: Path) -> bool:
     """Version 0.1 evaluated every study by person, and its folders go on that way."""
     for folder in (variant, variant / "eval"):
         earlier = earlier_record(folder / "protocol.json", "results")
-        if earlier and not is_by_this_version(earlier) and "epoch" not in earlier["n_folds"]:
+        if earlier and earlier["versions"].get("ssl_sleep") == "0.1.0" and "epoch" not in earlier["n_folds"]:
             return True
     return False

@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeVar, cast
 import torch
 from accelerate import Accelerator, PartialState
 from accelerate.state import is_initialized
-from accelerate.utils import DistributedDataParallelKwargs, broadcast_object_list
+from accelerate.utils import AutocastKwargs, DistributedDataParallelKwargs, broadcast_object_list
 from torch import nn
 
 from ssl_sleep.core.errors import InputError, notice
@@ -58,11 +58,14 @@ def resolve_precision(precision: Precision, begun_in: Precision | None = None) -
     return precision
 
 
-def make_accelerator(find_unused: bool = False, **tracking: Any) -> Accelerator:
+def make_accelerator(autocast: bool = True, find_unused: bool = False, **tracking: Any) -> Accelerator:
     """Accelerate fixes one mixed precision for a whole process, so each `Trainer` applies its own instead."""
     processes()
     mixed_precision = None if is_initialized() else "no"
-    handlers = [DistributedDataParallelKwargs(find_unused_parameters=find_unused)]
+    handlers = [
+        AutocastKwargs(enabled=autocast),
+        DistributedDataParallelKwargs(find_unused_parameters=find_unused),
+    ]
     return Accelerator(cpu=_on_cpu(), mixed_precision=mixed_precision, kwargs_handlers=handlers, **tracking)
 
 

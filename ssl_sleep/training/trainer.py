@@ -62,7 +62,7 @@ class Trainer:
         self.model: nn.Module = objective
         if self.n_processes > 1:
             skips_parameters = len(self.phases) > 1 or objective.leaves_parameters_unused
-            self.accelerator = make_accelerator(find_unused=skips_parameters)
+            self.accelerator = make_accelerator(self.precision != "fp32", skips_parameters)
             self.model = self.accelerator.prepare(objective)
 
     def step(self, step: int, batch: Batch) -> Losses:

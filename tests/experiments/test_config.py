@@ -23,7 +23,7 @@ from ssl_sleep import (
 )
 from ssl_sleep.data.options import for_cohort
 from ssl_sleep.encoders import ENCODERS
-from ssl_sleep.experiments.config import configure
+from ssl_sleep.experiments.config import configure, resolved_in
 from ssl_sleep.experiments.scripts import load_recipe
 from ssl_sleep.objectives import OBJECTIVES
 from tests.support import CHANNELS, signal_nights
@@ -102,7 +102,7 @@ def test_another_precision_is_refused_and_auto_goes_on_in_the_recorded_one(
     monkeypatch.setattr("ssl_sleep.training.devices._has_bf16", lambda: True)
     work(tmp_path, Training())
     assert (tmp_path / record).read_bytes() == before
-    assert json.loads(before)["precision"] == "fp32"
+    assert resolved_in(json.loads(before))["precision"] == "fp32"
 
 
 def test_a_function_among_the_options_is_the_same_in_a_new_process(tmp_path, monkeypatch):
