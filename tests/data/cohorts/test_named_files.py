@@ -1,7 +1,5 @@
-"""A small folder of each cohort, with its traps."""
+"""A small folder of each cohort whose files are known by their names, with its traps."""
 
-import json
-import shutil
 import struct
 from datetime import time
 
@@ -28,7 +26,6 @@ from tests.data.builders import (
 )
 
 SLEEP_EDF = {"EEG Fpz-Cz": 50, "EEG Pz-Oz": 20, "EOG horizontal": 80}
-ISRUC = {"LOC-A2": 80, "ROC-A1": 10, "C3-A2": 20, "F4-A1": 50, "C4-A1": 30}
 
 
 def by_name(nights):
@@ -58,67 +55,6 @@ def test_sleep_edf_pairs_by_night_and_places_by_onset(tmp_path):
     assert_sits_right(nights["ST7011J0-PSG"], holed)
     assert nights["ST7011J0-PSG"].onset == 90
     assert sizes(nights["SC4021F0-PSG"]) == [50, 80]
-
-
-def write_isruc(folder, number, channels=ISRUC, seed=0, stages=STAGES):
-    write_channels(folder / f"{number}.rec", channels, 200, stages, seed)
-    write_lines(folder / f"{number}_1.txt", [*("01235"[stage] for stage in stages), "", ""])
-    write_lines(folder / f"{number}_2.txt", "5" * (len(stages) - 3))
-
-
-def test_isruc_reads_each_montage_by_name(tmp_path):
-    first = tmp_path / "subgroupI"
-    write_isruc(first / "1", 1)
-    shutil.copy(first / "1/1.rec", first / "1/1.edf")
-    write_isruc(first / "2", 2, {"E1-M2": 80, "E2-M1": 10, "C4-M1": 30, "F4-M1": 50}, seed=2)
-    write_isruc(first / "8", 8, {"LOC-A2": 80, "C3-A2": 20, "C4-A1": 30}, seed=8)
-    write_isruc(first / "40", 40, {"ROC": 5, "A1": 15, "LOC": 105, "A2": 25, "F4": 65}, seed=40)
-
-    nights = open_data(tmp_path)
-
-    assert [(n.name, n.cohort) for n in nights] == [(name, "isruc-1") for name in ("1", "2", "8", "40")]
-    assert [sizes(night) for night in nights] == [[50, 80], [50, 80], [30, 80], [50, 80]]
-    for night in nights:
-        assert_sits_right(night)
-        assert night.second_stages.tolist() == [4] * 9 + [-1] * 3
-    second = open_data(first / "1", scorer=2, drop_last=2, eog="LOC-ROC")[0]
-    assert (second.stages.tolist(), second.second_stages.tolist()) == ([4] * 9 + [-1], STAGES[:-2])
-    assert sizes(second) == [50, 70]
-    write_lines(first / "8/8_2.txt", "04")
-    assert open_data(first / "8")[0].second_stages is None
-
-
-@pytest.mark.parametrize("folders", [("subgroupI", "Subgroup_2", "ISRUC_S3/RawData"), ("1", "2", "3")])
-def test_isruc_numbers_restart_in_each_subgroup(tmp_path, folders):
-    places = [(0, "1", 1), (1, "1/1", 1), (1, "1/2", 2), (1, "2/1", 1), (2, "1", 1)]
-    for seed, (subgroup, below, number) in enumerate(places):
-        write_isruc(tmp_path / folders[subgroup] / below, number, {"F4-A1": 50}, seed)
-    nights = open_data(tmp_path)
-    expected = [("isruc-1", "1"), ("isruc-2", "1"), ("isruc-2", "1"), ("isruc-2", "2"), ("isruc-3", "1")]
-    assert [(night.cohort, night.subject) for night in nights] == expected
-    assert (len({night.name for night in nights}), len({night.person for night in nights})) == (5, 4)
-
-
-def test_isruc_says_which_subgroup_it_assumes(tmp_path_factory, caplog):
-    folder = tmp_path_factory.mktemp("download")
-    write_isruc(folder / "1/1", 1)
-    write_isruc(folder / "2/2", 2, seed=1)
-    assert [(n.cohort, n.subject) for n in open_data(folder)] == [("isruc-3", "1"), ("isruc-3", "2")]
-    assert "--cohort isruc-1" in caplog.text
-    assert (cohort_of(folder), cohort_of(folder, "isruc-1")) == ("isruc-3", "isruc-1")
-    assert {night.cohort for night in open_data(folder, cohort="isruc-1")} == {"isruc-1"}
-
-
-def test_isruc_extracts_lack_their_last_thirty_epochs(tmp_path):
-    arrays = {
-        name.replace("-", "_"): tones(rate=200, size=size).reshape(-1, 6000) for name, size in ISRUC.items()
-    }
-    (tmp_path / "subgroupIII-Extractedchannels").mkdir()
-    savemat(tmp_path / "subgroupIII-Extractedchannels/subject3.mat", arrays)
-    write_lines(tmp_path / "RawData/3/3_1.txt", ["01235"[stage] for stage in STAGES + [2] * 30])
-    (night,) = open_data(tmp_path)
-    assert (night.cohort, night.subject, sizes(night)) == ("isruc-3", "3", [50, 80])
-    assert_sits_right(night)
 
 
 def nsrr_xml(runs):
@@ -248,119 +184,6 @@ def test_hmc_skips_its_lights_and_scoring_files(tmp_path):
     ]
     for night in nights:
         assert_sits_right(night)
-
-
-def write_bids(root, stem, seed, unit="uV"):
-    write_lines(root / "dataset_description.json", [json.dumps({"Name": root.name})])
-    signals = [
-        signal(k, tones(size=v, seed=seed), unit=unit) for k, v in {"PSG_C4": 50, "PSG_EOG": 80}.items()
-    ]
-    return write_edf(root / stem.partition("_")[0] / f"eeg/{stem}_eeg.edf", signals).parent
-
-
-def test_bids_groups_nights_by_person_and_takes_human_stages(tmp_path, caplog):
-    write_lines(tmp_path / "participants.tsv", ["participant_id\tpid", "sub-1\t89", "sub-2\t89", "sub-3\t1"])
-    write_lines(
-        tmp_path / "task-Sleep_channels.tsv", ["name\ttype\tunits", "PSG_C4\tEEG\tuV", "PSG_EOG\tEEG\tuV"]
-    )
-    rows = [f"{30 * i}\t30\t2\t{stage}" for i, stage in enumerate(STAGES)]
-    for number in (1, 2, 3):
-        stem = f"sub-{number}_task-Sleep_acq-psg"
-        folder = write_bids(tmp_path, stem, number, unit="")
-        write_lines(
-            folder / f"{stem}_events.tsv", ["onset\tduration\tstage_ai\tstage_hum", *rows], "utf-8-sig"
-        )
-    write_bids(tmp_path, "sub-1_task-Sleep_acq-headband", 4)
-    write_bids(tmp_path / "derivatives", "sub-1_task-Sleep_acq-psg", 5)
-    (tmp_path / "sub-3/eeg/sub-3_task-Nap_eeg.edf").symlink_to("not-downloaded")
-
-    nights = open_data(tmp_path)
-
-    assert [(n.cohort, n.subject) for n in nights] == [
-        ("bids", "pid-89"),
-        ("bids", "pid-89"),
-        ("bids", "pid-1"),
-    ]
-    assert "datalad get" in caplog.text
-    for night in nights:
-        assert_sits_right(night)
-        assert sizes(night) == [50, 80]
-    assert open_data(tmp_path, stage_column="stage_ai")[0].stages.tolist() == [2] * 12
-
-
-def test_bids_finds_the_stages_wherever_a_data_set_keeps_them(tmp_path):
-    roots = [tmp_path / name for name in ("annotated", "levels", "outside", "unscored")]
-    stem = "sub-01_task-sleep_run-2"
-    tables = [write_bids(root, stem, seed) / f"{stem}_events.tsv" for seed, root in enumerate(roots)]
-    rows = [f"{a}\t{b}\t{c}\t{i % 3}" for i, (a, b, c) in enumerate(epoch_notes())]
-    write_lines(tables[0], ["onset\tduration\ttrial_type\tvalue", *rows])
-    write_lines(
-        tables[1], ["onset\tduration\tstage", *(f"{30 * i}\t30\t{'13452'[s]}" for i, s in enumerate(STAGES))]
-    )
-    levels = dict(zip("13452", ["Wake", "N1", "N2", "N3", "REM"], strict=True))
-    write_lines(roots[1] / "task-sleep_events.json", [json.dumps({"stage": {"Levels": levels}})])
-    rows = [
-        f"1\ttask-sleep_run-{r}\t{30 * i}\t{'W123R'[s * (r - 1)]}"
-        for r in (1, 2)
-        for i, s in enumerate(STAGES)
-    ]
-    header = "subject\tsession\tepoch_start_time_sec\t30-sec_epoch_sleep_stage"
-    write_lines(roots[2] / "sourcedata/sub-01-sleep-stage.tsv", [header, *rows])
-    write_lines(tables[3], ["onset\tduration\ttrial_type\tvalue", "3\t0\ttone\t1", "70\t0\tclick\t2"])
-
-    nights = [open_data(root)[0] for root in roots]
-
-    for night in nights[:3]:
-        assert_sits_right(night)
-    assert not nights[3].scored.any()
-    assert len({night.person for night in nights}) == 4
-
-
-def write_npz(path, rate=100, size=50, epoch=30, shape=(), **keys):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    x = (
-        tones(rate=rate, size=size, epoch=epoch, seed=len(path.name))
-        .reshape(12, -1, *shape)
-        .astype(np.float32)
-    )
-    np.savez(path, **{"x": x, "y": np.array(STAGES, np.int32), "fs": rate} | keys)
-
-
-def test_extracts_of_other_projects_keep_their_people(tmp_path):
-    pickled = np.array({"start": time(22)})
-    write_npz(tmp_path / "fpz/SC4011E0.npz", shape=(1,), ch_label="EEG Fpz-Cz", header_raw=pickled)
-    write_npz(tmp_path / "horizontal/SC4011E0.npz", size=80, ch_label="EOG horizontal")
-    write_npz(tmp_path / "shhs1-200010.npz", rate=125, shape=(1,))
-    write_npz(tmp_path / "tr03-0005.mat.npz", fs=200, start_datetime=pickled)
-    write_npz(tmp_path / "01-02-0001-PSG.npz", epoch=20, fs=256, epoch_duration=20)
-
-    nights = open_data(tmp_path)
-
-    expected = [
-        ("mass", "01-02-0001"),
-        ("sleep-edf", "SC401"),
-        ("shhs", "200010"),
-        ("physionet-2018", "TR03-0005"),
-    ]
-    assert [(night.cohort, night.subject) for night in nights] == expected
-    assert [sizes(night) for night in nights] == [[50], [50, 80], [50], [50]]
-    for night in nights:
-        assert_sits_right(night)
-
-
-@pytest.mark.parametrize(
-    ("keys", "message"),
-    [
-        ({"rate": 125, "fs": 200}, "3750 samples an epoch"),
-        ({"y": np.full(12, 5)}, "the stage 5"),
-        ({"y": np.zeros(11)}, "12 epochs"),
-        ({"x": np.array([{}])}, "damaged"),
-    ],
-)
-def test_a_wrong_extract_is_refused(tmp_path, keys, message):
-    write_npz(tmp_path / "night.npz", **keys)
-    with pytest.raises(InputError, match=message):
-        open_data(tmp_path)
 
 
 @pytest.mark.parametrize("name", ["shhs", "mesa", "mass", "isruc-3", "hmc", "physionet-2018"])
