@@ -1,5 +1,6 @@
 """Epochs that someone has already cut: other projects' ``.npz`` files, and ISRUC's ``.mat`` extracts."""
 
+import re
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +12,8 @@ from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.reading.channels import role_of
 from ssl_sleep.data.reading.limits import MAX_ARRAY_BYTES, check_channel_count, check_file
 from ssl_sleep.data.signals.base import Lead, Recording, fingerprint
+
+LONGEST_LABEL = 16  # as in EDF
 
 
 def array_names(path: Path) -> set[str]:
@@ -37,23 +40,38 @@ def open_npz(path: Path) -> Recording:
                 f"{path} has the keys {', '.join(file)}, and a night needs x, y and fs. "
                 "Give one file a night, or the original recordings."
             )
-        x, stated = file["x"], float(file["fs"].item())
-        label = str(file["ch_label"].item()) if "ch_label" in file else path.absolute().parent.name
+        x = file["x"]
+        stated_rate = float(file["fs"].item())
+        label = str(file["ch_label"].item()) if "ch_label" in file else _label_from_folder(path)
+    epochs = _as_epochs(path, x, stated_rate, seconds)
+    return _joined(path, [(label, epochs)], seconds, role_of(label) or "eeg")
+
+
+def _label_from_folder(path: Path) -> str:
+    """These projects keep each channel in a folder of its name."""
+    name = path.absolute().parent.name
+    is_chance = re.search("[a-z]e[eo]g[a-z]", name)  # as in "geography"
+    if role_of(name) and len(name) <= LONGEST_LABEL and not is_chance:
+        return name
+    return "EEG"
+
+
+def _as_epochs(path: Path, x: np.ndarray, stated_rate: float, seconds: float) -> np.ndarray:
+    """(epochs, samples), with ``seconds`` in each row."""
     if x.ndim == 3 and 1 in x.shape[1:]:
         x = x.reshape(len(x), -1)
     if x.ndim != 2 or not x.size:
         raise InputError(f"{path} has x of shape {x.shape}. Save one channel a file, as (epochs, samples).")
     # SleePyCo records the rate of the source beside samples at 100 Hz, and widens shorter epochs to 30 s.
-    if x.shape[1] == N_TIMES and abs(stated * seconds - N_TIMES) > 1:
+    if x.shape[1] == N_TIMES and abs(stated_rate * seconds - N_TIMES) > 1:
         margin = round(SFREQ * (EPOCH_SECONDS - seconds) / 2)
         x = x[:, margin : N_TIMES - margin]
-    if x.shape[1] != SFREQ * seconds and abs(stated * seconds - x.shape[1]) > 1:
+    if x.shape[1] != SFREQ * seconds and abs(stated_rate * seconds - x.shape[1]) > 1:
         raise InputError(
-            f"{path} has {x.shape[1]} samples an epoch, which is not {seconds:g} s at {stated:g} Hz. "
+            f"{path} has {x.shape[1]} samples an epoch, which is not {seconds:g} s at {stated_rate:g} Hz. "
             "Correct fs, or add epoch_duration."
         )
-    is_named = "ch_label" in array_names(path) or (role_of(label) and len(label) < 17)
-    return _joined(path, [(label if is_named else "EEG", x)], seconds, role_of(label) or "eeg")
+    return x
 
 
 def open_mat(path: Path) -> Recording:

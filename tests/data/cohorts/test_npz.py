@@ -60,3 +60,11 @@ def test_a_wrong_extract_is_refused(tmp_path, keys, message):
     write_npz(tmp_path / "night.npz", **keys)
     with pytest.raises(InputError, match=message):
         open_data(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("folder", "label"), [("Fpz-Cz", "Fpz-Cz"), ("eeg_pz_oz", "eeg_pz_oz"), ("geography", "EEG")]
+)
+def test_only_a_folder_named_after_a_channel_labels_a_file(tmp_path, folder, label):
+    write_npz(tmp_path / folder / "night.npz")
+    assert open_data(tmp_path)[0].channels == ((label, "eeg"),)
