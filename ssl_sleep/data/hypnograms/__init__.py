@@ -27,18 +27,34 @@ READERS: dict[str, Callable[[Path, ReadOptions], Scoring]] = {
 
 
 def read_hypnogram(path: str | Path, **options: Any) -> np.ndarray:
-    """One stage per epoch from a hypnogram in any supported format: 0-4 = W, N1, N2, N3, REM; -1 unscored.
+    """Read a hypnogram on its own, without its recording.
 
-    ``options`` are those of `ReadOptions`, such as ``stage_codes``, ``stage_column`` and ``epoch_seconds``.
+    Args:
+        path: A text or Excel table, EDF+ annotations, NSRR or Profusion XML, or a scoring of PhysioNet 2018.
+        **options: Fields of `ReadOptions`. Those that apply are ``stage_codes`` (what the values mean),
+            ``stage_column`` (which column holds them) and ``epoch_seconds`` (the seconds for each value).
+
+    Returns:
+        (epochs,) int8: 0-4 for W, N1, N2, N3 and REM, and -1 for unscored. An epoch is 30 s, or 20 s where
+        the file is scored that way. Times of day count from the first stage, and other onsets from zero.
+
+    Raises:
+        InputError: The file is missing or damaged, holds no stages, or leaves a doubt, as when 4 may be N3
+            or REM. The message names the option that settles it.
+
+    Example:
+        >>> _ = Path("night.txt").write_text("0\\n1\\n2\\n4\\n")
+        >>> read_hypnogram("night.txt", stage_codes="yasa").tolist()
+        [0, 1, 2, 4]
     """
     scoring = read_scoring(Path(path).expanduser(), ReadOptions.from_keywords(**options))
-    return epochs_of(scoring, scoring.seconds + 1)[1]  # an end may be rounded down to a whole second
+    _, stages = epochs_of(scoring, scoring.seconds + 1)  # an end may be rounded down to a whole second
+    return stages
 
 
 def read_scoring(path: Path, options: ReadOptions) -> Scoring:
     suffix = path.suffix.lower()
+    limit = MAX_RECORDING_BYTES if suffix in EDF_SUFFIXES else MAX_HYPNOGRAM_BYTES
     with parsing(path, "a hypnogram in a known format"):
-        check_file(
-            path, MAX_RECORDING_BYTES if suffix in EDF_SUFFIXES else MAX_HYPNOGRAM_BYTES, suffix == ".xlsx"
-        )
+        check_file(path, limit, packed=suffix == ".xlsx")
         return READERS.get(suffix, read_table)(path, options)

@@ -11,9 +11,15 @@ from ssl_sleep.core.epochs import EPOCH_SECONDS, N_STAGES, UNSCORED
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.reading.limits import check_duration
 
-DAY = 86_400.0
+HOUR = 3600
+DAY = 24.0 * HOUR
 SHORT_EPOCH = 20
 TOLERANCE = 0.51  # seconds; clock times are rounded to whole ones
+SHORTEST_STEP = 0.99  # seconds from one value to the next
+LONGEST_STEP = 60
+LEAST_REPEAT_SHARE = 1 / 3  # marks that repeat their stage so often are epochs, not changes of stage
+LEAST_SHORT_SHARE = 0.9  # of the durations, for the epochs to be short ones
+MOST_OVERLAP = 10  # with stages this many times longer than their spacing, the units differ
 
 
 class NoStages(InputError):
@@ -30,15 +36,19 @@ class Scoring:
     epoch_seconds: float = EPOCH_SECONDS
     is_list: bool = False
     """It has no times of its own, so only its length shows that it fits the recording."""
-    runs_to_end: bool = False
+    lasts_to_end: bool = False
     """Its last stage lasts as long as the recording."""
     clock: float | None = None
     """The time of day, in seconds, at which its onsets are zero."""
     clock_period: float = DAY
 
     @property
+    def ends(self) -> np.ndarray:
+        return self.onsets + self.durations
+
+    @property
     def seconds(self) -> float:
-        return float((self.onsets + self.durations).max())
+        return float(self.ends.max())
 
 
 def listed(path: Path, stages: Sequence[int], seconds: float | None) -> Scoring:
@@ -46,13 +56,14 @@ def listed(path: Path, stages: Sequence[int], seconds: float | None) -> Scoring:
     if not len(stages):
         raise no_stages(path)
     step = float(seconds or EPOCH_SECONDS)
-    if not 0 < step <= 60:
+    if not 0 < step <= LONGEST_STEP:
         raise InputError(
             f"{path} has a stage every {step:g} s, which is no epoch length. Give --epoch-seconds."
         )
     onsets = step * np.arange(len(stages))
-    epoch = SHORT_EPOCH if step == SHORT_EPOCH else EPOCH_SECONDS
-    return Scoring(path, onsets, np.full(len(stages), step), np.array(stages, np.int8), epoch, is_list=True)
+    durations = np.full(len(stages), step)
+    epoch = _epoch_seconds(durations, declared=step)
+    return Scoring(path, onsets, durations, np.array(stages, np.int8), epoch, is_list=True)
 
 
 def timed(
@@ -66,29 +77,58 @@ def timed(
     if not len(stages):
         raise no_stages(path)
     order = np.argsort(onsets, kind="stable")
-    times, lengths = np.array(onsets, float)[order], np.array(durations, float)[order]
-    values = np.array(stages, np.int8)[order]
-    check_duration(path, np.abs(times).max() + np.abs(lengths).max())
-    steps = np.diff(times)
-    # Some writers give a marker the length of one sample.
-    marks, runs_to_end = bool((lengths < TOLERANCE).all()), False
-    if marks:
-        repeats = steps[(values[1:] == values[:-1]) & (steps > 0)]
-        if len(repeats) > len(steps) / 3 or (len(steps) and np.ptp(steps) < TOLERANCE):
-            lengths = np.full(len(times), _step(path, repeats if len(repeats) else steps))
-        else:
-            lengths, runs_to_end = np.append(steps, seconds or EPOCH_SECONDS), True
-    elif (steps > 0).sum() > 2 and np.median(steps[steps > 0]) < np.median(lengths) / 10:
+    onsets = np.array(onsets, float)[order]
+    durations = np.array(durations, float)[order]
+    stages = np.array(stages, np.int8)[order]
+    check_duration(path, np.abs(onsets).max() + np.abs(durations).max())
+
+    if (durations < TOLERANCE).all():  # some writers give a mark the length of one sample
+        return _from_marks(path, onsets, stages, seconds)
+    steps = np.diff(onsets)
+    steps = steps[steps > 0]
+    if len(steps) > 2 and np.median(steps) < np.median(durations) / MOST_OVERLAP:
         raise InputError(f"The onsets in {path} lie closer than its stages last. Give both in seconds.")
-    whole = lengths[:-1] if len(lengths) > 1 else lengths
-    is_short = is_multiple(whole, SHORT_EPOCH).mean() > max(0.9, is_multiple(whole, EPOCH_SECONDS).mean())
-    epoch = SHORT_EPOCH if seconds == SHORT_EPOCH or (is_short and not seconds) else EPOCH_SECONDS
-    lengths[lengths <= 0] = 0 if marks else epoch
-    return Scoring(path, times, lengths, values, epoch, runs_to_end=runs_to_end)
+    epoch = _epoch_seconds(durations, seconds)
+    durations[durations <= 0] = epoch
+    return Scoring(path, onsets, durations, stages, epoch)
+
+
+def _from_marks(path: Path, onsets: np.ndarray, stages: np.ndarray, seconds: float | None) -> Scoring:
+    steps = np.diff(onsets)
+    repeats = steps[(stages[1:] == stages[:-1]) & (steps > 0)]
+    are_even = len(steps) > 0 and np.ptp(steps) < TOLERANCE
+    are_epochs = are_even or len(repeats) > LEAST_REPEAT_SHARE * len(steps)
+    if are_epochs:
+        step = _usual_step(path, repeats if len(repeats) else steps)
+        durations = np.full(len(onsets), step)
+    else:
+        durations = np.append(steps, seconds or EPOCH_SECONDS)
+    epoch = _epoch_seconds(durations, seconds)
+    return Scoring(path, onsets, durations.clip(0), stages, epoch, lasts_to_end=not are_epochs)
+
+
+def _usual_step(path: Path, steps: np.ndarray) -> float:
+    step = float(np.median(steps))
+    if not SHORTEST_STEP <= step <= LONGEST_STEP + TOLERANCE:
+        raise InputError(
+            f"{path} has a stage every {step:g} s, which is no epoch length. Give its times in seconds."
+        )
+    return step
+
+
+def _epoch_seconds(durations: np.ndarray, declared: float | None) -> float:
+    """20 where that is declared, or where the durations show it; else 30."""
+    if declared:
+        return SHORT_EPOCH if declared == SHORT_EPOCH else EPOCH_SECONDS
+    if len(durations) > 1:
+        durations = durations[:-1]  # the last may be cut short
+    short_share = is_multiple(durations, SHORT_EPOCH).mean()
+    usual_share = is_multiple(durations, EPOCH_SECONDS).mean()
+    return SHORT_EPOCH if short_share > max(LEAST_SHORT_SHARE, usual_share) else EPOCH_SECONDS
 
 
 def seconds_of_day(moment: datetime) -> float:
-    return 3600 * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
+    return HOUR * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
 
 
 def is_multiple(seconds: np.ndarray, epoch: float) -> np.ndarray:
@@ -114,12 +154,3 @@ def no_stages(path: Path) -> NoStages:
         f"{path} holds no sleep stages that can be recognised. Check that it is the hypnogram, "
         "or name its column with --stage-column and its values with --stage-codes."
     )
-
-
-def _step(path: Path, steps: np.ndarray) -> float:
-    step = float(np.median(steps))
-    if not 0.99 <= step <= 60 + TOLERANCE:
-        raise InputError(
-            f"{path} has a stage every {step:g} s, which is no epoch length. Give its times in seconds."
-        )
-    return step

@@ -1,146 +1,172 @@
-"""Hypnograms as text or Excel tables: plain lists, numbered epochs, runs, and exports with clock times."""
+"""Hypnograms as text or Excel tables: plain lists, numbered epochs, bouts, and exports with clock times."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from ssl_sleep.core.epochs import EPOCH_SECONDS
 from ssl_sleep.core.errors import InputError, notice
-from ssl_sleep.data.hypnograms.columns import Column, split_table, stage_column
-from ssl_sleep.data.hypnograms.events import from_events
+from ssl_sleep.data.hypnograms.columns import Column, stage_column, time_columns
+from ssl_sleep.data.hypnograms.events import required_scoring
+from ssl_sleep.data.hypnograms.header import split_table
 from ssl_sleep.data.hypnograms.scoring import DAY, Scoring, listed, no_stages, timed
 from ssl_sleep.data.hypnograms.times import has_thousands_marks, numbers, since_first, time_of_day
-from ssl_sleep.data.hypnograms.vocabulary import code_of, decode, key_of, legend_in, parse_coding, stage_of
+from ssl_sleep.data.hypnograms.vocabulary import (
+    QUOTED_LENGTH,
+    code_of,
+    decode,
+    is_known,
+    legend_in,
+    parse_coding,
+)
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.data.reading.tables import Row, read_rows, read_text
+from ssl_sleep.data.reading.tables import ANNOTATION_MARK, Row, read_rows, read_text
 from ssl_sleep.data.signals.base import Annotation
 from ssl_sleep.data.signals.edf import parse_annotations
 
 ELAN_CODES = "0=W,1=N1,2=N2,3=N3,4=N3,5=REM,-1=?,-2=?"
+_DECLARED_STEP = re.compile(
+    r"(?im)^time_base\s+(\d+\.?\d*)|1 value per (\d+) sec|epoch (?:length|duration)\W+(\d+)"
+)
+_BOAS_COLUMN = re.compile(r"(?i)\bstage_(hum|ai)\b")
+
+
+@dataclass(frozen=True)
+class _StageRows:
+    """A table whose column of stages has been found."""
+
+    path: Path
+    rows: list[Row]
+    column: Column
+    options: ReadOptions
+
+    @cached_property
+    def is_stage(self) -> np.ndarray:
+        coding = parse_coding(self.options.stage_codes)
+        return np.array([is_known(cell, coding) or bool(code_of(cell)) for cell in self.column.cells])
+
+    def texts(self, kept: np.ndarray) -> list[str]:
+        return np.array(self.column.cells)[kept].tolist()
+
+    def stages(self, kept: np.ndarray) -> list[int]:
+        return decode(self.path, self.texts(kept), self.options.stage_codes)
+
+    def check_timed(self, column: Column, times: np.ndarray) -> None:
+        """Refuse a row that has a stage, and no time in ``column``."""
+        untimed = np.flatnonzero(self.is_stage & ~np.isfinite(times))
+        if len(untimed):
+            line = self.rows[untimed[0]].line
+            cell = column.cells[untimed[0]][:QUOTED_LENGTH]
+            raise InputError(
+                f"{self.path}, line {line}: {cell!r} does not say when its stage is. "
+                "Give a number, or a time with seconds such as 23:00:30."
+            )
 
 
 def read_table(path: Path, options: ReadOptions) -> Scoring:
-    if path.suffix.lower() != ".xlsx" and "\x14" in (text := read_text(path)):
-        return _required(path, from_events(path, parse_annotations(text.encode()), options))
+    if path.suffix.lower() != ".xlsx":
+        text = read_text(path)
+        if ANNOTATION_MARK in text:
+            return required_scoring(path, parse_annotations(text.encode()), options)
     return from_rows(path, read_rows(path), options)
 
 
 def from_rows(path: Path, rows: list[Row], options: ReadOptions) -> Scoring:
-    above, rows, columns = split_table(rows, parse_coding(options.stage_codes))
+    preamble, rows, columns = split_table(rows, parse_coding(options.stage_codes))
     if not rows:
         raise no_stages(path)
-    preamble = [" ".join(row.cells) for row in above]
     options = _with_declared(path, preamble, options)
-    stages = stage_column(path, columns, options.stage_column)
-    columns = [column for column in columns if column is not stages and any(column.cells)]
-    onset, duration, end, epoch = _time_columns(path, columns, any(line.startswith("*") for line in preamble))
-    coded = parse_coding(options.stage_codes)
-    is_stage = np.array(
-        [stage_of(v) is not None or bool(code_of(v)) or key_of(v) in coded for v in stages.cells]
-    )
-    if not is_stage.any():
+    table = _StageRows(path, rows, stage_column(path, columns, options.stage_column), options)
+    others = [column for column in columns if column is not table.column and column.n_filled]
+    is_visbrain = any(line.startswith("*") for line in preamble)
+    times = time_columns(path, others, is_visbrain)
+    if not table.is_stage.any():
         raise no_stages(path)
-    if onset:
-        return _timed(path, rows, stages, is_stage, onset, duration, end, options)
-    if lengths := duration or end:
-        seconds = _checked(
-            path, rows, lengths, _seconds(lengths, has_thousands_marks(lengths.cells)), is_stage
-        )
-        kept = np.isfinite(seconds)
-        # Visbrain's "Duration" is the time at which each stage ends.
-        ends = seconds[kept] if end or (np.diff(seconds[kept]) > 0).all() else np.cumsum(seconds[kept])
-        values = decode(path, np.array(stages.cells)[kept].tolist(), options.stage_codes)
-        return timed(path, np.append(0, ends[:-1]), np.diff(ends, prepend=0), values, options.epoch_seconds)
-    if epoch:
-        return _numbered(path, rows, stages, is_stage, epoch, options)
-    values = decode(path, stages.cells, options.stage_codes)
-    # Visbrain pads Elan's files beyond the count in their header.
-    if (count := re.search(r"epoch_nb\s+(\d+)", " ".join(preamble))) and 0 < int(count[1]) < len(values):
-        notice(f"{path} has {len(values):,} values, and its header counts {count[1]}. The rest are not read.")
-        values = values[: int(count[1])]
-    return listed(path, values, options.epoch_seconds)
+
+    # The surest way to place the stages comes first.
+    if times.onset:
+        return _by_onsets(table, times.onset, times.duration, times.end)
+    if times.duration:
+        return _end_to_end(table, times.duration, are_ends=times.end is not None)
+    if times.end:
+        return _end_to_end(table, times.end, are_ends=True)
+    if times.epoch:
+        return _by_epoch_numbers(table, times.epoch)
+    return _by_row_order(table, preamble)
 
 
-def _time_columns(path: Path, columns: list[Column], is_visbrain: bool) -> list[Column | None]:
-    """The columns of onsets, durations, ends and epoch numbers: by name, else by what they hold."""
-    found: dict[str | None, Column] = {}
-    for column in sorted(columns, key=lambda column: column.is_clock):  # seconds are surer than a clock
-        found.setdefault(column.kind, column)
-    unnamed = [column for column in columns if column.kind is None]
-    clocks = [
-        column for column in unnamed if column.is_clock and len(set(column.cells)) > len(column.cells) / 3
-    ]
-    for column in unnamed if "onset" not in found else []:
-        values = numbers(column.cells)
-        if not column.rises or column.is_clock:
-            onsets = numbers(found["onset"].cells) if "onset" in found else np.zeros(0)
-            if len(onsets) > 1 and (np.abs(np.diff(onsets) - values[:-1]) < 1).mean() > 0.5:
-                found.setdefault("duration", column)
-        elif np.nanmedian(np.diff(values)) == 1:
-            found.setdefault("epoch", column)
-        elif is_visbrain or "onset" in found:
-            found.setdefault("end", column)
-        elif values[0] == 0:
-            found["onset"] = column
-        elif not found.keys() & {"epoch", "duration", "end"} and not clocks:
-            raise InputError(
-                f"{path} has a column of rising numbers, which may be the starts or the ends of its stages. "
-                "Give it the header 'onset' or 'end'."
-            )
-    if "onset" not in found:
-        found |= dict(zip(("onset", "end"), clocks, strict=False))
-    return [found.get(kind) for kind in ("onset", "duration", "end", "epoch")]
-
-
-def _timed(
-    path: Path,
-    rows: list[Row],
-    stages: Column,
-    is_stage: np.ndarray,
-    onset: Column,
-    duration: Column | None,
-    end: Column | None,
-    options: ReadOptions,
-) -> Scoring:
+def _by_onsets(table: _StageRows, onset: Column, duration: Column | None, end: Column | None) -> Scoring:
     grouped = has_thousands_marks(onset.cells)
-    onsets = _checked(path, rows, onset, _seconds(onset, grouped), is_stage)
-    lengths = np.zeros(len(rows))
+    onsets = _seconds(onset, grouped)
+    table.check_timed(onset, onsets)
+    durations = np.zeros(len(onsets))
     if duration:
-        lengths = np.nan_to_num(_seconds(duration, grouped))
+        durations = np.nan_to_num(_seconds(duration, grouped))
     elif end and end.is_clock == onset.is_clock:
-        lengths = np.nan_to_num(_seconds(end, grouped) - onsets) % (DAY / 2 if end.is_clock else np.inf)
-    kept, clock, period = np.isfinite(onsets), None, DAY
+        wrap = DAY / 2 if end.is_clock else np.inf
+        durations = np.nan_to_num(_seconds(end, grouped) - onsets) % wrap
+    kept = np.isfinite(onsets)
+    clock = None
+    period = DAY
     if onset.is_clock:
-        onsets, clock, period = since_first(path, onsets, is_stage)
-    texts, onsets, lengths = np.array(stages.cells)[kept].tolist(), onsets[kept], lengths[kept]
-    if stages.kind == "event" or (not is_stage[kept].all() and (duration or end)):
-        events = [Annotation(*event) for event in zip(onsets, lengths, texts, strict=True)]
-        scoring = _required(path, from_events(path, events, options))
+        onsets, clock, period = since_first(table.path, onsets, table.is_stage)
+
+    has_other_events = not table.is_stage[kept].all()
+    if table.column.kind == "event" or (has_other_events and (duration or end)):
+        events = list(map(Annotation, onsets[kept], durations[kept], table.texts(kept)))
+        scoring = required_scoring(table.path, events, table.options)
     else:
-        scoring = timed(
-            path, onsets, lengths, decode(path, texts, options.stage_codes), options.epoch_seconds
-        )
+        stages = table.stages(kept)
+        scoring = timed(table.path, onsets[kept], durations[kept], stages, table.options.epoch_seconds)
     return replace(scoring, clock=clock, clock_period=period)
 
 
-def _numbered(
-    path: Path, rows: list[Row], stages: Column, is_stage: np.ndarray, epoch: Column, options: ReadOptions
-) -> Scoring:
-    counts = _checked(path, rows, epoch, numbers(epoch.cells, has_thousands_marks(epoch.cells)), is_stage)
-    kept = np.isfinite(counts)
-    values = decode(path, np.array(stages.cells)[kept].tolist(), options.stage_codes)
-    positions = counts[kept] - min(1, counts[kept].min())
+def _end_to_end(table: _StageRows, column: Column, are_ends: bool) -> Scoring:
+    """Each stage begins where the last ends. ``column`` holds their ends or their durations."""
+    seconds = _seconds(column, has_thousands_marks(column.cells))
+    table.check_timed(column, seconds)
+    kept = np.isfinite(seconds)
+    seconds = seconds[kept]
+    # Visbrain's "Duration" is the time at which each stage ends.
+    only_rise = (np.diff(seconds) > 0).all()
+    ends = seconds if are_ends or only_rise else np.cumsum(seconds)
+    onsets = np.append(0, ends[:-1])
+    return timed(table.path, onsets, ends - onsets, table.stages(kept), table.options.epoch_seconds)
+
+
+def _by_epoch_numbers(table: _StageRows, column: Column) -> Scoring:
+    epochs = numbers(column.cells, has_thousands_marks(column.cells))
+    table.check_timed(column, epochs)
+    kept = np.isfinite(epochs)
+    stages = table.stages(kept)
+    first_number = min(1, epochs[kept].min())  # they count from 1, unless there is a 0
+    positions = epochs[kept] - first_number
+    seconds = table.options.epoch_seconds
     if np.array_equal(np.sort(positions), np.arange(len(positions))):
-        return listed(path, np.array(values)[np.argsort(positions)].tolist(), options.epoch_seconds)
-    step = options.epoch_seconds or EPOCH_SECONDS
+        return listed(table.path, np.array(stages)[np.argsort(positions)].tolist(), seconds)
     if len(positions) > 1 and np.median(np.abs(np.diff(positions))) != 1:
         raise InputError(
-            f"{path}: the numbers in {epoch.name!r} do not count epochs one by one. "
+            f"{table.path}: the numbers in {column.name!r} do not count epochs one by one. "
             "If they are seconds, call the column 'onset'."
         )
-    return timed(path, positions * step, np.full(len(values), step), values, options.epoch_seconds)
+    step = seconds or EPOCH_SECONDS
+    return timed(table.path, positions * step, np.full(len(stages), step), stages, seconds)
+
+
+def _by_row_order(table: _StageRows, preamble: list[str]) -> Scoring:
+    stages = decode(table.path, table.column.cells, table.options.stage_codes)
+    # Visbrain pads Elan's files beyond the count in their header.
+    declared = re.search(r"epoch_nb\s+(\d+)", " ".join(preamble))
+    if declared and 0 < int(declared[1]) < len(stages):
+        notice(
+            f"{table.path} has {len(stages):,} values, and its header counts {declared[1]}. "
+            "The rest are not read."
+        )
+        stages = stages[: int(declared[1])]
+    return listed(table.path, stages, table.options.epoch_seconds)
 
 
 def _seconds(column: Column, grouped: bool) -> np.ndarray:
@@ -149,41 +175,21 @@ def _seconds(column: Column, grouped: bool) -> np.ndarray:
     return numbers(column.cells, grouped) * column.seconds_per_unit
 
 
-def _checked(
-    path: Path, rows: list[Row], column: Column, values: np.ndarray, is_stage: np.ndarray
-) -> np.ndarray:
-    """``values``, unless a row has a stage and no time."""
-    for index in np.flatnonzero(is_stage & ~np.isfinite(values)):
-        raise InputError(
-            f"{path}, line {rows[index].line}: {column.cells[index][:30]!r} does not say when its stage is. "
-            "Give a number, or a time with seconds such as 23:00:30."
-        )
-    return values
-
-
 def _with_declared(path: Path, preamble: list[str], options: ReadOptions) -> ReadOptions:
     """``options``, completed by what the file's first lines or Visbrain's description file declare."""
-    text, codes = "\n".join(preamble), legend_in(preamble)
-    if (description := path.with_name(f"{path.stem}_description.txt")).is_file():
+    text = "\n".join(preamble)
+    codes = legend_in(preamble)
+    description = path.with_name(f"{path.stem}_description.txt")
+    if description.is_file():
         pairs = dict(re.findall(r"(\w+)[ \t]+(-?[\d.]+)", read_text(description)))
-        text, codes = (
-            f"time_base {pairs.get('time', 1)}",
-            legend_in(f"{code}={name}" for name, code in pairs.items()),
-        )
-    step = re.search(
-        r"(?im)^time_base\s+(\d+\.?\d*)|1 value per (\d+) sec|epoch (?:length|duration)\W+(\d+)", text
-    )
-    if re.search(r"(?i)\bstage_(hum|ai)\b", text):  # BOAS's columns
+        text = f"time_base {pairs.get('time', 1)}"
+        codes = legend_in(f"{code}={name}" for name, code in pairs.items())
+    if _BOAS_COLUMN.search(text):
         codes = "yasa"
     if "epoch_list" in text.lower():
         codes = ELAN_CODES
+    step = _DECLARED_STEP.search(text)
     seconds = float(step[1] or step[2] or step[3]) if step else None
     return replace(
         options, stage_codes=options.stage_codes or codes, epoch_seconds=options.epoch_seconds or seconds
     )
-
-
-def _required(path: Path, scoring: Scoring | None) -> Scoring:
-    if scoring is None:
-        raise no_stages(path)
-    return scoring

@@ -30,6 +30,10 @@ _WORDS = {word: stage for stage, words in _SPELLINGS.items() for word in words.s
 _STAGE_NUMBERS = {"0": WAKE, "1": N1, "2": N2, "3": N3, "4": N3}
 _PREFIX = re.compile(r"(?:sleep|schlaf)?(?:stage|stadium|stade|stadio|fase)|sleep")
 _COARSE = ("nrem", "nonrem", "light", "deep", "sleep", "lightsleep", "deepsleep")
+LONGEST_STAGE_NAME = 15  # "Sleep stage" and a short word, in `plain` letters
+FEWEST_IN_LEGEND = 4
+QUOTED_LENGTH = 30  # of a file's text in a message
+QUOTED_CODES = 12
 
 
 def plain(text: str) -> str:
@@ -47,8 +51,12 @@ def stage_of(text: str) -> int | None:
     return _WORDS.get(word.removesuffix("sleep"))
 
 
+def is_known(text: str, coding: dict[str, int]) -> bool:
+    return stage_of(text) is not None or key_of(text) in coding
+
+
 def claims_to_be_stage(text: str) -> bool:
-    return plain(text).startswith("sleepstage") and len(plain(text)) < 16
+    return plain(text).startswith("sleepstage") and len(plain(text)) <= LONGEST_STAGE_NAME
 
 
 def code_of(text: str) -> str | None:
@@ -59,9 +67,9 @@ def code_of(text: str) -> str | None:
 
 def parse_coding(coding: str | None) -> dict[str, int]:
     """A named coding, or pairs such as ``0=W,1=N1``, keyed by `key_of`."""
-    pairs = (
-        [pair.rpartition("=") for pair in CODINGS.get(coding.lower(), coding).split(",")] if coding else []
-    )
+    if not coding:
+        return {}
+    pairs = [pair.rpartition("=") for pair in CODINGS.get(coding.lower(), coding).split(",")]
     meanings = {key_of(value.strip()): stage_of(stage) for value, _, stage in pairs}
     if "" in meanings or None in meanings.values():
         raise InputError(
@@ -79,7 +87,9 @@ def legend_in(lines: Iterable[str]) -> str | None:
     """The coding that comments such as ``0: Wake, 1: N1`` spell out."""
     pairs = re.findall(r"(-?\d+)\s*[:=]\s*([^\W\d]\w*(?: \d\b(?!\s*[:=]))?)", "\n".join(lines))
     known = [f"{code}={word}" for code, word in pairs if stage_of(word) is not None]
-    return ",".join(["-1=?", "-2=?", *known]) if len(known) >= 4 else None
+    if len(known) < FEWEST_IN_LEGEND:
+        return None
+    return ",".join(["-1=?", "-2=?", *known])
 
 
 def decode(path: Path, values: Iterable[str], coding: str | None) -> list[int]:
@@ -87,11 +97,15 @@ def decode(path: Path, values: Iterable[str], coding: str | None) -> list[int]:
     values = list(values)
     distinct = list(dict.fromkeys(values))
     meanings = parse_coding(coding) or _safe_coding(path, distinct)
-    stages = {v: meanings.get(key_of(v), stage_of(v)) if v not in ("", "-") else UNSCORED for v in distinct}
-    for value, stage in stages.items():
+    stages = {"": UNSCORED, "-": UNSCORED}
+    for value in distinct:
+        if value in stages:
+            continue
+        stage = meanings.get(key_of(value), stage_of(value))
         if stage is None:
             raise unknown_stage(path, value, f"entry {values.index(value) + 1}")
-    return [stage for value in values if (stage := stages[value]) is not None]
+        stages[value] = stage
+    return [stages[value] for value in values]
 
 
 def unknown_stage(path: Path, value: str, where: str) -> InputError:
@@ -101,8 +115,8 @@ def unknown_stage(path: Path, value: str, where: str) -> InputError:
             "which cannot be expanded. Give a five-stage hypnogram."
         )
     return InputError(
-        f"{path} has the unknown stage {value[:30]!r} ({where}). Correct it, or say what the values mean "
-        "with --stage-codes, as in --stage-codes '0=W,1=N1,X=?'."
+        f"{path} has the unknown stage {value[:QUOTED_LENGTH]!r} ({where}). "
+        "Correct it, or say what the values mean with --stage-codes, as in --stage-codes '0=W,1=N1,X=?'."
     )
 
 
@@ -110,16 +124,19 @@ def _safe_coding(path: Path, values: list[str]) -> dict[str, int]:
     """The coding of numbers that the usual conventions agree on. Refuse the others."""
     codes = {int(code) for value in values if (code := code_of(value))}
     words = {stage_of(value) for value in values}
-    if not codes - {-1, -2} or (REM in words and codes <= {0, 1, 2, 3, 4}):
-        return parse_coding(CODINGS["rk"])
+    if codes <= {-1, -2}:  # these are unscored everywhere
+        return parse_coding("rk")
+    if REM in words and codes <= {0, 1, 2, 3, 4}:  # with a word for REM, 4 is deep sleep
+        return parse_coding("rk")
     if codes <= {11, 12, 13, 14, 15}:
         assumed = "alice"
-    elif codes <= {-2, -1, 0, 1, 2, 3, 5, 9} and (0 in codes or WAKE in words):
+    elif codes <= {-2, -1, 0, 1, 2, 3, 5, 9} and (0 in codes or WAKE in words):  # else 1 may be wake
         assumed = "rk"
     else:
         doubt = "4 may be N3 or REM" if 4 in codes else "their meaning differs between labs"
+        quoted = ", ".join(map(str, sorted(codes)[:QUOTED_CODES]))
         raise InputError(
-            f"{path} gives stages as numbers ({', '.join(map(str, sorted(codes)[:12]))}), and {doubt}. "
+            f"{path} gives stages as numbers ({quoted}), and {doubt}. "
             "Give --stage-codes yasa (4 is REM), rk (4 is N3, 5 is REM), "
             "or pairs such as 1=W,2=REM,3=N1,4=N2,5=N3."
         )

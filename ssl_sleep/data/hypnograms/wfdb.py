@@ -15,16 +15,22 @@ from ssl_sleep.data.reading.limits import check_duration
 from ssl_sleep.data.signals.wfdb import read_header
 
 CHALLENGE_RATE = 200.0
-_SKIP, _TEXT = 59, 63
+_STEP_BITS = 10
+_SKIP_CODE = 59
+_TEXT_CODE = 63
 _MASKS = ("wake", "nonrem1", "nonrem2", "nonrem3", "rem")
 
 
 def read_wfdb_annotations(path: Path, options: ReadOptions) -> Scoring:
     header = path.with_name(f"{path.name.partition('.')[0]}.hea")
-    rate, length = read_header(header)[:2] if header.is_file() else (CHALLENGE_RATE, 0)
+    rate = CHALLENGE_RATE
+    length = 0
+    if header.is_file():
+        rate, length, _ = read_header(header)
     marks = [(sample, text) for sample, text in _notes(path) if text.isalnum() and stage_of(text) is not None]
     stages = decode(path, [text for _, text in marks], options.stage_codes)
-    return _changes(path, np.array([sample for sample, _ in marks]) / rate, stages, length / rate)
+    onsets = np.array([sample for sample, _ in marks]) / rate
+    return _changes(path, onsets, stages, length / rate)
 
 
 def read_stage_masks(path: Path, options: ReadOptions) -> Scoring:
@@ -44,24 +50,28 @@ def read_stage_masks(path: Path, options: ReadOptions) -> Scoring:
 def _changes(path: Path, onsets: np.ndarray, stages: list[int], end: float) -> Scoring:
     if not stages:
         raise no_stages(path)
-    durations = np.diff(onsets, append=end if end > onsets[-1] else onsets[-1] + EPOCH_SECONDS)
-    return replace(timed(path, onsets, durations, stages, EPOCH_SECONDS), runs_to_end=True)
+    if not end > onsets[-1]:
+        end = onsets[-1] + EPOCH_SECONDS
+    durations = np.diff(onsets, append=end)
+    return replace(timed(path, onsets, durations, stages, EPOCH_SECONDS), lasts_to_end=True)
 
 
 def _notes(path: Path) -> Iterator[tuple[int, str]]:
     """Each annotation's sample and text. A 16-bit word holds a code in its top 6 bits, and a step."""
-    data, at, sample = path.read_bytes(), 0, 0
+    data = path.read_bytes()
+    at = 0
+    sample = 0
     while at + 2 <= len(data):
-        code, step = divmod(int.from_bytes(data[at : at + 2], "little"), 1024)
+        code, step = divmod(int.from_bytes(data[at : at + 2], "little"), 2**_STEP_BITS)
         at += 2
         if not code and not step:
             return
-        if code == _SKIP:
+        if code == _SKIP_CODE:  # a step of 32 bits follows, with its high word first
             sample += int.from_bytes(data[at + 2 : at + 4] + data[at : at + 2], "little", signed=True)
             at += 4
-        elif code == _TEXT:
+        elif code == _TEXT_CODE:  # the step is the text's length, which is padded to whole words
             yield sample, data[at : at + step].decode("latin-1").strip("\0 ")
             at += step + step % 2
-        elif code < _SKIP:
+        elif code < _SKIP_CODE:
             sample += step
     raise InputError(f"{path} is truncated, or is not a WFDB annotation file. Download it again.")

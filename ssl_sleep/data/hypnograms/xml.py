@@ -16,16 +16,17 @@ from ssl_sleep.data.reading.tables import read_text
 
 
 def read_xml(path: Path, options: ReadOptions) -> Scoring:
-    root, codes = _parse(path), options.stage_codes or "rk"
+    root = _parse(path)
+    codes = options.stage_codes or "rk"
     seconds = options.epoch_seconds or float(root.findtext(".//epochlength") or 0) or None
-    if stages := root.findall(".//sleepstages/sleepstage"):
-        return listed(path, decode(path, [(stage.text or "").strip() for stage in stages], codes), seconds)
+    if profusion_stages := root.findall(".//sleepstages/sleepstage"):
+        values = [(stage.text or "").strip() for stage in profusion_stages]
+        return listed(path, decode(path, values, codes), seconds)
     events = [
         event for event in root.iter("scoredevent") if "stages" in event.findtext("eventtype", "").lower()
     ]
-    onsets, durations = (
-        [float(event.findtext(field, "")) for event in events] for field in ("start", "duration")
-    )
+    onsets = [float(event.findtext("start", "")) for event in events]
+    durations = [float(event.findtext("duration", "")) for event in events]
     concepts = [event.findtext("eventconcept", "").rpartition("|")[2].strip() for event in events]
     return timed(path, onsets, durations, decode(path, concepts, codes), seconds)
 

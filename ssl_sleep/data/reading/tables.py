@@ -10,13 +10,18 @@ from typing import NamedTuple
 
 from ssl_sleep.core.errors import InputError
 
-_MARKS = {
+ANNOTATION_MARK = "\x14"  # in EDF+ annotations, which some scorings are as text
+SAMPLED_BYTES = 400
+SAMPLED_LINES = 200
+
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_QUOTED = re.compile(r"""=?"(.*)"|'(.*)'""")
 _WARNINGS_LOCK = threading.Lock()  # their filters are shared by all threads
 # Between spaces, these stay whole: quoted text, a date with its time, and names such as "Sleep stage 2".
 _WORD = re.compile(
@@ -36,23 +41,25 @@ class Row(NamedTuple):
 
 def read_text(path: Path) -> str:
     data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
-    even, odd = (data[start:400:2].count(0) for start in (0, 1))
-    if encoding == "utf-8" and max(even, odd) > len(data[:400]) / 4:
-        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    encoding = _encoding_of(data)
     # A byte that is not UTF-8 is taken for Windows' Western code page, as files may mix the two.
-    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace").translate(_WESTERN)
+    errors = "surrogateescape" if encoding == "utf-8" else "replace"
+    text = data.decode(encoding, errors).translate(_WESTERN)
     text = re.sub("[\ufeff\u200b\x1a]", "", text).replace("\xa0", " ").rstrip("\0")
-    if "\0" in text and "\x14" not in text:
+    if "\0" in text and ANNOTATION_MARK not in text:
         raise InputError(f"{path} is not a text file, or is damaged. Export it again as text or CSV.")
     return text
 
 
 def read_rows(path: Path) -> list[Row]:
     """The rows that hold something, with their cells trimmed."""
-    rows = _sheet_cells(path) if path.suffix.lower() == ".xlsx" else _text_cells(read_text(path))
-    trimmed = (Row(line, [_trimmed(cell) for cell in cells]) for line, cells in enumerate(rows, 1))
-    return [row for row in trimmed if any(row.cells) and not row.cells[0].startswith("```")]
+    lines = _sheet_cells(path) if path.suffix.lower() == ".xlsx" else _text_cells(read_text(path))
+    rows = []
+    for line, cells in enumerate(lines, 1):
+        cells = [_trimmed(cell) for cell in cells]
+        if any(cells) and not cells[0].startswith("```"):
+            rows.append(Row(line, cells))
+    return rows
 
 
 def read_records(path: Path) -> list[dict[str, str]]:
@@ -61,27 +68,49 @@ def read_records(path: Path) -> list[dict[str, str]]:
     return [{name.lower(): row.at(column) for column, name in enumerate(header.cells)} for row in rows]
 
 
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # In UTF-16 without a mark, every other byte of Latin text is zero.
+    sample = data[:SAMPLED_BYTES]
+    even_zeros = sample[0::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) <= len(sample) / 4:
+        return "utf-8"
+    return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+
+
 def _text_cells(text: str) -> list[list[str]]:
     lines = re.split(r"\r\n|\r|\n", text)
     filled = [line for line in lines if line.strip()]
-    body = [re.sub('"[^"]*"', "x", line) for line in filled[len(filled) // 2 :][:200]]
+    # The second half is past any preamble, and what is quoted separates nothing.
+    sample = [re.sub('"[^"]*"', "x", line) for line in filled[len(filled) // 2 :][:SAMPLED_LINES]]
     for separator in "\t;,|":
-        if sum(separator in line for line in body) > len(body) / 2:
-            # Line by line, so that a stray quote cannot swallow the rest.
-            return [
-                next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines
-            ]
-    if sum(len(_WORD.findall(line)) > 1 for line in body) <= len(body) / 2:
+        if sum(separator in line for line in sample) > len(sample) / 2:
+            return [_split_at(separator, line) for line in lines]
+    word_counts = [len(_WORD.findall(line)) for line in sample]
+    if sum(count > 1 for count in word_counts) <= len(sample) / 2:
         return [[line] for line in lines]
-    if all("  " in line.strip() for line in body) and any(len(_WORD.findall(line)) > 2 for line in body):
-        return [
-            [word for part in re.split(r"\s{2,}", line.strip()) for word in _words(part)] for line in lines
-        ]
+    is_aligned = all("  " in line.strip() for line in sample)
+    if is_aligned and max(word_counts) > 2:
+        return [_split_at_wide_gaps(line) for line in lines]
     return [_WORD.findall(line) for line in lines]
 
 
-def _words(part: str) -> list[str]:
-    return _WORD.findall(part) if re.match(r"[\d.]+ ", part) else [part]
+def _split_at(separator: str, line: str) -> list[str]:
+    """Line by line, so that a stray quote cannot swallow the rest."""
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _split_at_wide_gaps(line: str) -> list[str]:
+    cells = []
+    for part in re.split(r"\s{2,}", line.strip()):
+        if re.match(r"[\d.]+ ", part):  # a long number leaves only one space before the next cell
+            cells += _WORD.findall(part)
+        else:
+            cells.append(part)
+    return cells
 
 
 def _sheet_cells(path: Path) -> list[list[str]]:
@@ -92,12 +121,21 @@ def _sheet_cells(path: Path) -> list[list[str]]:
         sheets = []
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()
-            sheets.append([["" if cell is None else str(cell) for cell in row] for row in sheet.values])
-    longest = max(sum(map(any, rows)) for rows in sheets)
-    return next(rows for rows in sheets if 2 * sum(map(any, rows)) >= longest)
+            sheets.append([list(map(_cell_text, row)) for row in sheet.values])
+    longest = max(map(_n_filled, sheets))
+    return next(rows for rows in sheets if _n_filled(rows) >= longest / 2)
+
+
+def _cell_text(value: object) -> str:
+    return "" if value is None else str(value)
+
+
+def _n_filled(rows: list[list[str]]) -> int:
+    return sum(any(row) for row in rows)
 
 
 def _trimmed(cell: str) -> str:
     cell = cell.strip()
-    quoted = re.fullmatch(r"""=?"(.*)"|'(.*)'""", cell) if cell[-1:] in "\"'" else None
-    return (quoted[1] or quoted[2] or "").strip() if quoted else cell
+    if cell.endswith(('"', "'")) and (quoted := _QUOTED.fullmatch(cell)):
+        return (quoted[1] or quoted[2] or "").strip()
+    return cell

@@ -9,6 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+SLACK_SECONDS = 0.05  # rounded onsets and rates may put an epoch this far past an end
+NO_DATE = datetime(1985, 1, 1)  # what EDF has in place of one
+FINGERPRINT_BLOCK = 4096
+
 
 class Lead(NamedTuple):
     label: str
@@ -42,14 +46,20 @@ class Recording:
 
     @property
     def seconds(self) -> float:
-        return sum(self.segments[-1])
+        onset, length = self.segments[-1]
+        return onset + length
 
 
 def fingerprint(samples: np.ndarray) -> str:
     """A digest of blocks from all along ``samples``."""
-    flat, size = samples.reshape(-1), 4096
-    starts = np.unique(np.linspace(0, max(0, len(flat) - size), 64).astype(int))
-    return digest_of(flat[start : start + size] for start in starts)
+    flat = samples.reshape(-1)
+    starts = np.unique(spread_over(len(flat) - FINGERPRINT_BLOCK, count=64))
+    return digest_of(flat[start : start + FINGERPRINT_BLOCK] for start in starts)
+
+
+def spread_over(last: int, count: int) -> np.ndarray:
+    """Evenly spaced positions from 0 to ``last``."""
+    return np.linspace(0, max(0, last), count).astype(int)
 
 
 def digest_of(blocks: Iterable[np.ndarray]) -> str:
