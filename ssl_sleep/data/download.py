@@ -19,6 +19,7 @@ DOWNLOADS = {
 }
 RETRIES = 4
 TIMEOUT_SECONDS = 60
+CHUNK_BYTES = 2**18
 _REMEDY = "Run again to continue, set SSL_SLEEP_MIRROR to another address, or give a folder of the files."
 
 
@@ -28,24 +29,29 @@ def download(name: str) -> tuple[Path, list[Path]]:
     with locked(folder, wait=True):
         for leftover in folder.rglob("tmp*"):
             leftover.unlink()
-        if not (folder / CHECKSUMS).exists():
-            _fetch(folder, CHECKSUMS, None)
-        # The list of checksums is also the list of files, whose last letters name their scorers.
-        text = (folder / CHECKSUMS).read_text(encoding="latin-1")
-        files = {
-            f: sha for sha, f in re.findall(rf"(?m)^([0-9a-f]{{64}}) +({DOWNLOADS[name]}[\w-]+\.edf)$", text)
-        }
-        if not files:
-            (folder / CHECKSUMS).unlink()
-            raise InputError(f"{_base_url()}{CHECKSUMS} lists no file of {name}. {_REMEDY}")
-        missing = sorted(file for file in files if not (folder / file).exists())
+        checksums = _checksums(folder, name)
+        missing = sorted(file for file in checksums if not (folder / file).exists())
         if missing:
             logger.info(f"Downloading {len(missing)} files of {name}, once, into {folder}")
-        with progress_bar("Downloading" if missing else "", len(files), len(files) - len(missing)) as update:
-            for done, file in enumerate(missing, len(files) - len(missing) + 1):
-                _fetch(folder, file, f"sha256:{files[file]}")
+        n_present = len(checksums) - len(missing)
+        with progress_bar("Downloading" if missing else "", len(checksums), n_present) as update:
+            for done, file in enumerate(missing, n_present + 1):
+                _fetch(folder, file, f"sha256:{checksums[file]}")
                 update(done, Path(file).name)
-    return folder, [folder / file for file in sorted(files)]
+    return folder, [folder / file for file in sorted(checksums)]
+
+
+def _checksums(folder: Path, name: str) -> dict[str, str]:
+    """By file. They also serve as the list of files, whose last letters name their scorers."""
+    path = folder / CHECKSUMS
+    if not path.exists():
+        _fetch(folder, CHECKSUMS, None)
+    line = rf"(?m)^([0-9a-f]{{64}}) +({DOWNLOADS[name]}[\w-]+\.edf)$"
+    checksums = {file: checksum for checksum, file in re.findall(line, path.read_text(encoding="latin-1"))}
+    if not checksums:
+        path.unlink()
+        raise InputError(f"{_base_url()}{CHECKSUMS} lists no file of {name}. {_REMEDY}")
+    return checksums
 
 
 def _base_url() -> str:
@@ -58,12 +64,15 @@ def _fetch(folder: Path, file: str, checksum: str | None) -> None:
     pooch.get_logger().setLevel(logging.WARNING)
     source = pooch.Pooch(folder, _base_url(), {file: checksum}, retry_if_failed=RETRIES)
     try:
-        source.fetch(file, downloader=pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS, chunk_size=2**18))
+        source.fetch(file, downloader=pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS, chunk_size=CHUNK_BYTES))
     except (OSError, ValueError) as error:
-        status = getattr(getattr(error, "response", None), "status_code", None)
-        cause = getattr(error, "strerror", None) or f"the connection failed ({type(error).__name__})"
-        if status:
-            cause = f"the server answered {status}"
-        elif not isinstance(error, OSError):
-            cause = "its checksum is wrong"
-        raise InputError(f"Cannot download {_base_url()}{file}: {cause}. {_REMEDY}") from None
+        raise InputError(f"Cannot download {_base_url()}{file}: {_cause(error)}. {_REMEDY}") from None
+
+
+def _cause(error: OSError | ValueError) -> str:
+    response = getattr(error, "response", None)
+    if status := getattr(response, "status_code", None):
+        return f"the server answered {status}"
+    if isinstance(error, OSError):
+        return error.strerror or f"the connection failed ({type(error).__name__})"
+    return "its checksum is wrong"

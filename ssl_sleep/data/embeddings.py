@@ -1,6 +1,5 @@
 """Folders of ``NIGHT.npz``. The keys ``embeddings`` and ``stages`` are enough; others say whose they are."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +8,12 @@ import numpy as np
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.core.files import FORMAT_VERSIONS, check_version, written_aside
 from ssl_sleep.data.cohorts import person_in_name
+from ssl_sleep.data.cohorts.base import person_digest
 from ssl_sleep.data.hypnograms.scoring import checked_stages
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.options import ReadOptions, flag
-from ssl_sleep.data.reading.damage import parsing
-from ssl_sleep.data.reading.limits import MAX_ARRAY_BYTES, check_file
-from ssl_sleep.data.reading.manifest import manifest_of, read_listings
+from ssl_sleep.data.reading.limits import MAX_ARRAY_BYTES, check_file, parsing
+from ssl_sleep.data.reading.manifest import Listing, manifest_of, read_listings
 from ssl_sleep.data.signals.base import fingerprint
 from ssl_sleep.data.signals.extracts import array_names
 
@@ -43,44 +42,61 @@ def write_embeddings(folder: str | Path, night: Night, embeddings: np.ndarray, s
 
 def embedding_files(path: Path) -> list[Path]:
     """The ``.npz`` files of a folder, if they hold embeddings and not signals."""
-    found = sorted(path.glob("[!.]*.npz")) if path.is_dir() else [path] if path.suffix == ".npz" else []
-    return found if any(array_names(file) & {"embeddings", "stages"} for file in found) else []
+    found = []
+    if path.is_dir():
+        found = sorted(path.glob("[!.]*.npz"))
+    elif path.suffix == ".npz":
+        found = [path]
+    are_embeddings = any(array_names(file) & {"embeddings", "stages"} for file in found)
+    return found if are_embeddings else []
 
 
 def open_embeddings(paths: list[Path], options: ReadOptions) -> list[Night]:
-    """A manifest says whose each file is; failing that its own keys do, and then its name."""
     folder = paths[0].parent
-    for name, value in replace(options, manifest=None).given().items():
-        raise InputError(
-            f"{folder} holds embeddings, to which {flag(name, value)} cannot apply. Leave it out."
-        )
+    _refuse_reading_options(folder, options)
     manifest = manifest_of(folder, options.manifest)
     listings = read_listings(manifest, folder, paths) if manifest else {}
     paths = list(listings) or paths
     nights: list[Night] = []
-    unnamed = 0
+    n_unnamed = 0
     for path in paths:
         with parsing(path, "an .npz file of plain arrays"):
             values, stages, details = _arrays(path)
-        if listings and (listing := listings[path]).subject:
-            details |= {
-                "subject": listing.subject,
-                "person": digest("lab", *filter(None, [listing.site]), listing.subject),
-            }
-        elif "subject" not in details and (named := person_in_name(path.stem)):
-            details = {"cohort": named[0], "subject": named[1]} | details
-        elif not details.keys() & {"subject", "person"}:
-            details["person"], unnamed = digest("lab", path.stem, fingerprint(values)), unnamed + 1
+        details = _with_person(details, path, listings.get(path))
+        if "subject" not in details and "person" not in details:
+            details["person"] = digest("lab", path.stem, fingerprint(values))
+            n_unnamed += 1
         details = {"cohort": "lab", "subject": path.stem} | details
         nights.append(Night(name=path.stem, values=values, stages=stages, **details))
-        if values.shape[1] != (width := nights[0].embeddings.shape[1]):
+        width = nights[0].embeddings.shape[1]
+        if values.shape[1] != width:
             raise InputError(
                 f"{path} has embeddings of {values.shape[1]} dimensions, and {paths[0].name} of {width}. "
                 "Keep each encoder's embeddings in a folder of their own."
             )
-    if unnamed > 1:
+    if n_unnamed > 1:
         notice("Each file counts as one person. To join nights, add a `subject` key or a --manifest.")
     return nights
+
+
+def _refuse_reading_options(folder: Path, options: ReadOptions) -> None:
+    for name, value in options.given().items():
+        if name != "manifest":
+            raise InputError(
+                f"{folder} holds embeddings, to which {flag(name, value)} cannot apply. Leave it out."
+            )
+
+
+def _with_person(details: dict[str, Any], path: Path, listing: Listing | None) -> dict[str, Any]:
+    """A manifest says whose a file is; failing that its own keys do, and then its name."""
+    if listing and listing.subject:
+        person = person_digest("lab", listing.site, listing.subject)
+        return details | {"subject": listing.subject, "person": person}
+    named = person_in_name(path.stem)
+    if named and "subject" not in details:
+        cohort, subject = named
+        return {"cohort": cohort, "subject": subject} | details
+    return details
 
 
 def _arrays(path: Path) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
@@ -104,15 +120,11 @@ def _arrays(path: Path) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
         }
         if "second_stages" in file:
             details["second_stages"] = checked_stages(path, file["second_stages"], len(values))
-        usable = (
-            file["usable"].astype(bool).reshape(len(values))
-            if "usable" in file
-            else np.ones(len(values), bool)
-        )
+        usable = np.ones(len(values), bool)
+        if "usable" in file:
+            usable = file["usable"].astype(bool).reshape(len(values))
     broken = ~np.isfinite(values).all(axis=1)
-    if (broken & usable).any():
-        notice(
-            f"{path} has {(broken & usable).sum()} epoch(s) with NaN or infinite values. They are left out."
-        )
+    if n_lost := np.count_nonzero(broken & usable):
+        notice(f"{path} has {n_lost} epoch(s) with NaN or infinite values. They are left out.")
     values[broken] = 0
     return values, stages, details | {"usable": usable & ~broken}

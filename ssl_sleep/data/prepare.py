@@ -18,17 +18,20 @@ from ssl_sleep.data.reading.finding import find_nights
 from ssl_sleep.data.reading.recording import read_night
 from ssl_sleep.data.signals import COMPANION_SUFFIXES
 from ssl_sleep.data.store import (
+    description_path,
     is_store,
     load_night,
-    read_manifest,
+    read_index,
     remove_unlisted,
-    write_manifest,
+    write_index,
     write_night,
 )
 
 READER_VERSION = 1
 """Rises whenever the same files give other nights, so that stores are prepared again."""
 MAX_DEFAULT_WORKERS = 8
+_SAME_IN_A_STORE = ("eeg", "eog", "trim", "scorer", "drop_last")
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass
@@ -45,12 +48,14 @@ def prepare(
     folder: str | Path, out: str | Path, options: ReadOptions | None = None, workers: int | None = None
 ) -> PrepareReport:
     """Add the nights of ``folder`` to the store ``out``. Nights that it already holds stay."""
-    options, out = options or ReadOptions(), Path(out)
+    options = options or ReadOptions()
+    out = Path(out)
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be at least 1; got {workers}.")
     entries = find_nights(Path(folder), options)
     with locked(out):
-        return fill_store(entries, out, options, workers)[0]
+        report, _ = fill_store(entries, out, options, workers)
+    return report
 
 
 def fill_store(
@@ -59,44 +64,71 @@ def fill_store(
     """Prepare ``entries`` into a locked store, and return their nights. A ``mirror`` keeps no others."""
     _announce(entries)
     held = {} if mirror else _held_nights(out, options)
-    report, nights, keys = PrepareReport(), [], [_key(entry, options) for entry in entries]
+    keys = [_key(entry, options) for entry in entries]
+    try:
+        write_index(out, options, held, finished=False)
+        outcomes = _update_all(entries, keys, out, options, held, workers)
 
-    def work(entry: Entry, key: str) -> bool | InputError:
+        report = PrepareReport()
+        nights = []
+        listed = dict(held)
+        for entry, key, outcome in zip(entries, keys, outcomes, strict=True):
+            _record(report, entry, outcome)
+            if not isinstance(outcome, InputError):
+                night, _ = load_night(out, key)
+                nights.append(night)
+                listed[entry.name] = {"key": key, "source": _source(entry)}
+
+        listed = _without_renamed(out, listed, nights)
+        write_index(out, options, dict(sorted(listed.items())), finished=True)
+        remove_unlisted(out, (night["key"] for night in listed.values()))
+    except OSError as error:
+        remedy = "Free some space" if error.errno in _NO_SPACE else "Mend that"
+        raise InputError(
+            f"Cannot write to {out}: {error.strerror}. {remedy} and run again; finished nights are kept."
+        ) from None
+    return report, nights
+
+
+def _update_all(
+    entries: list[Entry],
+    keys: list[str],
+    out: Path,
+    options: ReadOptions,
+    held: dict[str, Any],
+    workers: int | None,
+) -> list[bool | InputError]:
+    """For each night, whether it had to be read, or why it cannot be."""
+
+    def attempt(entry: Entry, key: str) -> bool | InputError:
         try:
             return _update(entry, key, out, options, held.get(entry.name))
         except InputError as error:
             return type(error)(str(error))  # without its traceback, which holds the night's arrays
 
+    is_current = all(description_path(out, key).exists() for key in keys)
+    outcomes = []
     # Threads are enough, as NumPy and torch release the interpreter, and they need no main guard in scripts.
     pool = ThreadPoolExecutor(workers or min(MAX_DEFAULT_WORKERS, _cores()))
     try:
-        write_manifest(out, options, held, finished=False)
-        listed = dict(held)
-        stale = sum(not (out / "nights" / f"{key}.json").exists() for key in keys)
-        with progress_bar("Preparing" if stale else "", len(entries)) as update:
-            outcomes = zip(entries, keys, pool.map(work, entries, keys), strict=True)
-            for done, (entry, key, outcome) in enumerate(outcomes, 1):
-                if isinstance(outcome, InputError):
-                    report.failed[str(entry.path)] = str(outcome)
-                    report.lacking_channel += [str(entry.path)] * isinstance(outcome, MissingChannel)
-                else:
-                    nights.append(load_night(out, key)[0])
-                    (report.prepared if outcome else report.unchanged).append(entry.name)
-                    listed[entry.name] = {"key": key, "source": _source(entry)}
-                update(done)
-        listed = _without_renamed(out, listed, nights)
-        write_manifest(out, options, dict(sorted(listed.items())), finished=True)
-        remove_unlisted(out, (night["key"] for night in listed.values()))
-    except OSError as error:
-        remedy = (
-            "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
-        )
-        raise InputError(
-            f"Cannot write to {out}: {error.strerror}. {remedy} and run again; finished nights are kept."
-        ) from None
+        with progress_bar("" if is_current else "Preparing", len(entries)) as update:
+            for outcome in pool.map(attempt, entries, keys):
+                outcomes.append(outcome)
+                update(len(outcomes))
     finally:
         pool.shutdown(cancel_futures=True)
-    return report, nights
+    return outcomes
+
+
+def _record(report: PrepareReport, entry: Entry, outcome: bool | InputError) -> None:
+    if isinstance(outcome, MissingChannel):
+        report.lacking_channel.append(str(entry.path))
+    if isinstance(outcome, InputError):
+        report.failed[str(entry.path)] = str(outcome)
+    elif outcome:
+        report.prepared.append(entry.name)
+    else:
+        report.unchanged.append(entry.name)
 
 
 def _update(entry: Entry, key: str, out: Path, options: ReadOptions, earlier: dict[str, str] | None) -> bool:
@@ -104,11 +136,12 @@ def _update(entry: Entry, key: str, out: Path, options: ReadOptions, earlier: di
     if _stored(out, key):
         return False
     night = read_night(entry, options)
-    other = _stored(out, earlier["key"]) if earlier and earlier["source"] != _source(entry) else None
-    if other and (other.person, other.fingerprint) != (night.person, night.fingerprint):
-        raise InputError(
-            f"{entry.path} is named like another recording in {out}. Rename it, or give another --out."
-        )
+    if earlier and earlier["source"] != _source(entry):
+        other = _stored(out, earlier["key"])
+        if other and (other.person, other.fingerprint) != (night.person, night.fingerprint):
+            raise InputError(
+                f"{entry.path} is named like another recording in {out}. Rename it, or give another --out."
+            )
     write_night(out, key, night, options.trim or entry.reader.trim)
     return True
 
@@ -122,28 +155,34 @@ def _stored(out: Path, key: str) -> Night | None:
 
 def _held_nights(out: Path, options: ReadOptions) -> dict[str, Any]:
     if not is_store(out):
-        strangers = [p.name for p in out.iterdir() if not p.name.startswith(".")]
+        strangers = [path.name for path in out.iterdir() if not path.name.startswith(".")]
         if strangers:
             raise InputError(
                 f"{out} already holds other files ({strangers[0]}). Give --out a new or empty folder."
             )
         return {}
-    manifest, given = read_manifest(out), options.given()
-    for name in ("eeg", "eog", "trim", "scorer", "drop_last"):
-        if manifest["nights"] and (before := manifest["options"].get(name)) != given.get(name):
+    index = read_index(out)
+    if not index["nights"]:
+        return {}
+    given = options.given()
+    for name in _SAME_IN_A_STORE:
+        before = index["options"].get(name)
+        if before != given.get(name):
             how = f"without {flag(name)}" if before is None else f"with {flag(name, before)}"
             raise InputError(f"{out} was prepared {how}. Do the same to add to it, or give another --out.")
-    return manifest["nights"]
+    return index["nights"]
 
 
 def _without_renamed(out: Path, listed: dict[str, Any], nights: list[Night]) -> dict[str, Any]:
     """Drop the earlier names of recordings that have just been prepared under new ones."""
-    names, fingerprints = {n.name for n in nights}, {n.fingerprint for n in nights} - {""}
-    return {
-        name: held
-        for name, held in listed.items()
-        if name in names or not ((old := _stored(out, held["key"])) and old.fingerprint in fingerprints)
-    }
+    names = {night.name for night in nights}
+    fingerprints = {night.fingerprint for night in nights if night.fingerprint}
+    kept = dict(listed)
+    for name in listed.keys() - names:
+        earlier = _stored(out, listed[name]["key"])
+        if earlier and earlier.fingerprint in fingerprints:
+            del kept[name]
+    return kept
 
 
 def _announce(entries: list[Entry]) -> None:
@@ -162,7 +201,7 @@ def _announce(entries: list[Entry]) -> None:
 def _key(entry: Entry, options: ReadOptions) -> str:
     """Changes whenever the night would: with its files, its person or the options."""
     files = [entry.path, *entry.hypnograms, *entry.sidecars, *map(entry.path.with_suffix, COMPANION_SUFFIXES)]
-    states = [(p.name, (state := p.stat()).st_size, state.st_mtime_ns) for p in files if p.exists()]
+    states = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.exists()]
     who = entry.name, entry.cohort, entry.subject, entry.site, entry.problem
     return digest(READER_VERSION, states, who, entry.eeg, entry.eog, replace(options, manifest=None).given())
 
@@ -172,4 +211,6 @@ def _source(entry: Entry) -> str:
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

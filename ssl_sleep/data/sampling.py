@@ -9,6 +9,12 @@ from ssl_sleep.core.epochs import UNSCORED
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.night import Night
 
+# Each use of chance has a stream of its own under the seed.
+_ORDER_STREAM = 2
+_ITEM_STREAM = 3
+_BALANCE_STREAM = 4
+NAMED_NIGHTS = 5  # in a notice
+
 
 class Items(NamedTuple):
     nights: np.ndarray
@@ -27,8 +33,12 @@ def stretches(usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def windows_of(usable: np.ndarray, length: int) -> np.ndarray:
     """(usable epochs, length): the window that ends at each, repeating the first epoch after a gap."""
     starts, ends = stretches(usable)
-    first = np.repeat(starts, ends - starts)
-    return np.maximum(np.flatnonzero(usable)[:, None] + np.arange(1 - length, 1), first[:, None])
+    return _windows(np.flatnonzero(usable), np.repeat(starts, ends - starts), length)
+
+
+def _windows(epochs: np.ndarray, first: np.ndarray, length: int) -> np.ndarray:
+    """Those that end at ``epochs``, and reach back no further than ``first``."""
+    return np.maximum(epochs[:, None] + np.arange(1 - length, 1), first[:, None])
 
 
 class Sampler:
@@ -48,11 +58,16 @@ class Sampler:
         far: int = 30,
         seed: int = 0,
     ) -> None:
-        self.kind, self.length, self.near, self.far, self.seed = kind, length, near, far, seed
+        self.kind = kind
+        self.length = length
         self.labels = labels
+        self.near = near
+        self.far = far
+        self.seed = seed
         # All nights lie on one axis, with an unusable epoch after each so that no stretch joins two.
         self.offsets = np.cumsum([0] + [len(night) + 1 for night in nights])
-        self.starts, self.ends = stretches(np.concatenate([np.append(n.usable, False) for n in nights]))
+        usable = np.concatenate([np.append(night.usable, False) for night in nights])
+        self.starts, self.ends = stretches(usable)
         self.stages = np.full(self.offsets[-1], UNSCORED, np.int8)
         anchors = []
         for night, offset in zip(nights, self.offsets[:-1], strict=True):
@@ -63,7 +78,7 @@ class Sampler:
         self._report_skipped(nights, anchors)
         if balanced:
             self.anchors = self._oversampled()
-        self._order = (-1, self.anchors)
+        self._shuffled = (-1, self.anchors)  # the latest pass, and its order
 
     def __len__(self) -> int:
         return len(self.anchors)
@@ -71,22 +86,24 @@ class Sampler:
     def draw(self, step: int, batch_size: int) -> Items:
         """The items of a step. What is left at the end of a pass is dropped, so no batch repeats an item."""
         n_pass, position = divmod(step, len(self) // batch_size)
-        if self._order[0] != n_pass:
-            self._order = n_pass, np.random.default_rng([self.seed, 2, n_pass]).permutation(self.anchors)
-        return self.around(self._order[1][position * batch_size : (position + 1) * batch_size], step)
+        shuffled_pass, order = self._shuffled
+        if shuffled_pass != n_pass:
+            order = np.random.default_rng([self.seed, _ORDER_STREAM, n_pass]).permutation(self.anchors)
+            self._shuffled = (n_pass, order)
+        return self.around(order[position * batch_size : (position + 1) * batch_size], step)
 
     def around(self, anchors: np.ndarray, step: int = 0) -> Items:
         stretch = np.searchsorted(self.starts, anchors, side="right") - 1
-        first, last = self.starts[stretch], self.ends[stretch] - 1
-        if self.kind in ("pairs", "triples"):
-            build = self._pairs if self.kind == "pairs" else self._triples
-            epochs, targets = build(anchors, first, last, np.random.default_rng([self.seed, 3, step]))
+        first = self.starts[stretch]
+        last = self.ends[stretch] - 1
+        if self.kind == "pairs":
+            epochs, targets = self._pairs(anchors, first, last, step)
+        elif self.kind == "triples":
+            epochs, targets = self._triples(anchors, first, last, step)
         elif self.kind == "runs":
-            wanted = anchors[:, None] + np.arange(self.length)
-            epochs = np.minimum(wanted, last[:, None])
-            targets = np.where(wanted == epochs, self.stages[epochs], UNSCORED)
+            epochs, targets = self._runs(anchors, last)
         else:
-            epochs = np.maximum(anchors[:, None] + np.arange(1 - self.length, 1), first[:, None])
+            epochs = _windows(anchors, first, self.length)
             targets = self.stages[anchors]
         nights = np.searchsorted(self.offsets, anchors, side="right") - 1
         return Items(nights, epochs - self.offsets[nights, None], targets.astype(np.int64))
@@ -100,28 +117,41 @@ class Sampler:
             return epochs[np.maximum(before, after) > self.far]
         if self.kind == "triples":
             return epochs[(after >= 2) & ((before > self.far) | (after > self.near + self.far))]
-        if self.kind != "runs":
-            return epochs[night.scored[epochs]] if self.labels else epochs
-        if not self.labels:
-            return epochs[after >= self.length - 1]
-        # A labelled stretch that is shorter than a run is padded, so that its labels still count.
-        seen = np.append(0, np.cumsum(night.scored))
-        has_label = seen[epochs + np.minimum(after + 1, self.length)] > seen[epochs]
-        return epochs[((after >= self.length - 1) | (before == 0)) & has_label]
+        if self.kind == "runs":
+            is_anchor = after >= self.length - 1
+            if self.labels:
+                # A labelled stretch that is shorter than a run is padded, so that its labels still count.
+                is_anchor |= before == 0
+                run_ends = epochs + np.minimum(after + 1, self.length)
+                labels_before = np.append(0, np.cumsum(night.scored))
+                is_anchor &= labels_before[run_ends] > labels_before[epochs]
+            return epochs[is_anchor]
+        if self.labels:
+            return epochs[night.scored[epochs]]
+        return epochs
+
+    def _runs(self, anchors: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        wanted = anchors[:, None] + np.arange(self.length)
+        epochs = np.minimum(wanted, last[:, None])
+        is_padding = wanted != epochs
+        return epochs, np.where(is_padding, UNSCORED, self.stages[epochs])
 
     def _pairs(
-        self, anchors: np.ndarray, first: np.ndarray, last: np.ndarray, rng: np.random.Generator
+        self, anchors: np.ndarray, first: np.ndarray, last: np.ndarray, step: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        low, high = np.maximum(anchors - self.near, first), np.minimum(anchors + self.near, last)
+        rng = np.random.default_rng([self.seed, _ITEM_STREAM, step])
+        low = np.maximum(anchors - self.near, first)
+        high = np.minimum(anchors + self.near, last)
         close = rng.integers(low, high)
-        close += close >= anchors
+        close[close >= anchors] += 1  # never the anchor itself
         is_close = rng.random(len(anchors)) < 0.5
         other = np.where(is_close, close, self._distant(anchors, anchors, first, last, rng))
         return np.stack([anchors, other], axis=1), is_close
 
     def _triples(
-        self, anchors: np.ndarray, first: np.ndarray, last: np.ndarray, rng: np.random.Generator
+        self, anchors: np.ndarray, first: np.ndarray, last: np.ndarray, step: int
     ) -> tuple[np.ndarray, np.ndarray]:
+        rng = np.random.default_rng([self.seed, _ITEM_STREAM, step])
         closing = rng.integers(anchors + 2, np.minimum(anchors + self.near, last) + 1)
         in_order = rng.random(len(anchors)) < 0.5
         between = rng.integers(anchors + 1, closing)
@@ -131,7 +161,9 @@ class Sampler:
     def _distant(
         self, low: np.ndarray, high: np.ndarray, first: np.ndarray, last: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        n_before, n_after = np.maximum(low - self.far - first, 0), np.maximum(last - high - self.far, 0)
+        """An epoch of the stretch that is more than ``far`` before ``low`` or after ``high``."""
+        n_before = np.maximum(low - self.far - first, 0)
+        n_after = np.maximum(last - high - self.far, 0)
         pick = rng.integers(n_before + n_after)
         return np.where(pick < n_before, first + pick, last - (pick - n_before))
 
@@ -139,7 +171,7 @@ class Sampler:
         stages = self.stages[self.anchors]
         groups = [self.anchors[stages == stage] for stage in np.unique(stages)]
         largest = max(map(len, groups))
-        rng = np.random.default_rng([self.seed, 4])
+        rng = np.random.default_rng([self.seed, _BALANCE_STREAM])
         return np.concatenate([np.resize(rng.permutation(group), largest) for group in groups])
 
     def _report_skipped(self, nights: Sequence[Night], anchors: list[np.ndarray]) -> None:
@@ -156,5 +188,7 @@ class Sampler:
                 "need. Give longer nights, or choose an objective that takes single epochs."
             )
         if skipped := [night.name for night, found in zip(nights, anchors, strict=True) if not len(found)]:
-            names = ", ".join(skipped[:5]) + (" and others" if len(skipped) > 5 else "")
+            names = ", ".join(skipped[:NAMED_NIGHTS])
+            if len(skipped) > NAMED_NIGHTS:
+                names += " and others"
             notice(f"Skipping {len(skipped)} night(s) without {needed} usable epochs in a row: {names}.")

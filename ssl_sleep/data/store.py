@@ -18,33 +18,42 @@ from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.core.files import damage_reported, read_json, remove_partial, write_json, written_aside
 from ssl_sleep.data.night import Channel, Night
 from ssl_sleep.data.options import ReadOptions, flag
-from ssl_sleep.data.reading.channels import find_channel
+from ssl_sleep.data.reading.channels import Derivation, find_channel
 from ssl_sleep.data.reading.finding import STORE_FILE
 
 _PLAIN_FIELDS = ("name", "subject", "cohort", "person", "fingerprint", "simulated", "onset", "epoch_seconds")
+_MEANT_BY_DEFAULT = {"scorer": 1, "drop_last": 0}
 
 
 def is_store(path: Path) -> bool:
     return (path / STORE_FILE).is_file()
 
 
-def read_manifest(store: Path) -> dict[str, Any]:
+def read_index(store: Path) -> dict[str, Any]:
     """``options``; ``finished``; and ``nights``, which gives each name's ``key`` and ``source``."""
-    manifest = read_json(store / STORE_FILE, "store")
+    index = read_json(store / STORE_FILE, "store")
     with damage_reported(store / STORE_FILE):
-        nights = {name: {"key": n["key"], "source": n["source"]} for name, n in manifest["nights"].items()}
+        nights = {}
+        for name, night in index["nights"].items():
+            nights[name] = {"key": night["key"], "source": night["source"]}
         if not all(night["key"].isalnum() for night in nights.values()):
             raise ValueError("a night's key is not one")
-        return {"options": dict(manifest["options"]), "finished": manifest["finished"], "nights": nights}
+        return {"options": dict(index["options"]), "finished": index["finished"], "nights": nights}
 
 
-def write_manifest(store: Path, options: ReadOptions, nights: Mapping[str, Any], finished: bool) -> None:
+def write_index(store: Path, options: ReadOptions, nights: Mapping[str, Any], finished: bool) -> None:
     given = {name: value for name, value in options.given().items() if name != "manifest"}
     write_json(store / STORE_FILE, "store", {"options": given, "finished": finished, "nights": nights})
 
 
+def description_path(store: Path, key: str) -> Path:
+    return store / "nights" / f"{key}.json"
+
+
 def write_night(store: Path, key: str, night: Night, trim: str) -> None:
-    array, signals = store / "nights" / f"{key}.npy", np.ascontiguousarray(night.signals)
+    path = description_path(store, key)
+    array = path.with_suffix(".npy")
+    signals = np.ascontiguousarray(night.signals)
     # np.save hides why a write failed, and a full disk must be told from other faults.
     with written_aside(array) as aside, aside.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(signals))
@@ -58,20 +67,21 @@ def write_night(store: Path, key: str, night: Night, trim: str) -> None:
         "second_stages": None if night.second_stages is None else _digits(night.second_stages - UNSCORED),
         "usable": _digits(night.usable),
     }
-    write_json(array.with_suffix(".json"), "store", description)
+    write_json(path, "store", description)
 
 
 def load_night(store: Path, key: str) -> tuple[Night, str]:
     """A night, and the rule that it was trimmed by."""
-    array = store / "nights" / f"{key}.npy"
-    path = array.with_suffix(".json")
+    path = description_path(store, key)
+    array = path.with_suffix(".npy")
     if not path.is_file():
         raise InputError(f"{store} is damaged: {path} is missing. Run prepare again to restore it.")
     held = read_json(path, "store")
     with damage_reported(path):
         if not array.is_file() or array.stat().st_size != held["bytes"]:
             raise InputError(f"{array} ({held['name']}) is damaged or missing. Run prepare again.")
-        second, count = held["second_stages"], len(held["stages"])
+        count = len(held["stages"])
+        second = held["second_stages"]
         night = Night(
             values=array.absolute(),
             stages=_numbers(held["stages"], count) + UNSCORED,
@@ -95,17 +105,18 @@ def remove_unlisted(store: Path, keys: Iterable[str]) -> None:
 
 
 def read_store(store: Path, options: ReadOptions) -> list[Night]:
-    manifest = read_manifest(store)
-    if not manifest["nights"]:
-        cause = "no night could be read" if manifest["finished"] else "its preparation has not finished"
+    index = read_index(store)
+    if not index["nights"]:
+        cause = "no night could be read" if index["finished"] else "its preparation has not finished"
         raise InputError(f"{store} is empty: {cause}. Run the same prepare command again.")
-    if not manifest["finished"]:
+    if not index["finished"]:
         notice(f"The last preparation of {store} has not finished. Its earlier nights are used.")
-    loaded = [load_night(store, entry["key"]) for entry in manifest["nights"].values()]
+    loaded = [load_night(store, listed["key"]) for listed in index["nights"].values()]
+    prepared_with = _MEANT_BY_DEFAULT | index["options"]
     for name, value in options.given().items():
-        if ({"scorer": 1, "drop_last": 0} | manifest["options"]).get(name) != value and not all(
-            _agrees(*night, name, value) for night in loaded
-        ):
+        if prepared_with.get(name) == value:
+            continue
+        if not all(_agrees(night, trim, name, value) for night, trim in loaded):
             raise InputError(
                 f"{store} is already prepared, and not with {flag(name, value)}. "
                 "Leave that out, or prepare the recordings again with it."
@@ -115,32 +126,39 @@ def read_store(store: Path, options: ReadOptions) -> list[Night]:
 
 def with_copies_resolved(nights: Sequence[Night]) -> list[Night]:
     """Make a copied night one person with its original; keep stand-in signals from joining people."""
-    groups = defaultdict(list)
+    by_fingerprint = defaultdict(list)
     for night in nights:
         if night.fingerprint:
-            groups[night.fingerprint].append(night)
-    resolved, named = {}, []
-    for first, *rest in groups.values():
-        if any(night.person != first.person for night in rest):
-            named.append(f"{first.name} and {rest[0].name}")
-            copies = all(n.subject == n.name and np.array_equal(n.stages, first.stages) for n in rest)
-            for night in (first, *rest):
-                resolved[night] = (
-                    replace(night, person=first.person) if copies else replace(night, fingerprint="")
-                )
-    if named:
+            by_fingerprint[night.fingerprint].append(night)
+    groups = [group for group in by_fingerprint.values() if len({night.person for night in group}) > 1]
+    resolved: dict[Night, Night] = {}
+    for group in groups:
+        original = group[0]
+        if all(_may_be_copy(night, original) for night in group[1:]):
+            resolved |= {night: replace(night, person=original.person) for night in group}
+        else:
+            resolved |= {night: replace(night, fingerprint="") for night in group}
+    if groups:
+        first, second = groups[0][:2]
         notice(
-            f"{len(resolved)} nights share their samples with another, such as {named[0]}. They count as one "
-            "person unless their stages or named people differ. Remove any that are copies."
+            f"{len(resolved)} nights share their samples with another, such as {first.name} and "
+            f"{second.name}. They count as one person unless their stages or named people differ. "
+            "Remove any that are copies."
         )
     return [resolved.get(night, night) for night in nights]
+
+
+def _may_be_copy(night: Night, original: Night) -> bool:
+    names_no_person = night.subject == night.name
+    return names_no_person and np.array_equal(night.stages, original.stages)
 
 
 def _agrees(night: Night, trim: str, option: str, value: Any) -> bool:
     if option in ("eeg", "eog"):
         held = [channel.name for channel in night.channels if channel.role == option]
         wanted = [name for name in value if name.casefold() != "none"]
-        return [find_channel(name, held) for name in wanted] == [(index, None) for index in range(len(held))]
+        as_held = [Derivation(index) for index in range(len(held))]
+        return [find_channel(name, held) for name in wanted] == as_held
     if option == "cohort":
         return value in night.cohort
     return option == "trim" and value == trim

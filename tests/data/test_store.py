@@ -13,7 +13,7 @@ from ssl_sleep.core.files import write_json
 from ssl_sleep.data.open import open_data
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.prepare import prepare
-from ssl_sleep.data.store import read_manifest
+from ssl_sleep.data.store import read_index
 from tests.data.builders import STAGES, assert_sits_right, write_lines, write_night
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and resource limits")
@@ -147,7 +147,7 @@ def test_processes_that_open_a_folder_together_prepare_it_once(lab):
 
 @posix_only
 def test_ten_thousand_nights_open_with_few_files(store):
-    manifest = read_manifest(store)
+    manifest = read_index(store)
     first = manifest["nights"]["a"]
     write_json(
         store / "store.json", "store", manifest | {"nights": dict.fromkeys(map(str, range(10_000)), first)}

@@ -6,7 +6,7 @@ from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.cohorts.base import Cohort
 from ssl_sleep.data.cohorts.bids import Bids
 from ssl_sleep.data.cohorts.hmc import Hmc
-from ssl_sleep.data.cohorts.isruc import Isruc
+from ssl_sleep.data.cohorts.isruc import SUBGROUPS, Isruc
 from ssl_sleep.data.cohorts.lab import Lab
 from ssl_sleep.data.cohorts.mass import Mass
 from ssl_sleep.data.cohorts.mesa import Mesa
@@ -22,23 +22,28 @@ COHORTS: dict[str, Cohort] = {
 
 def reader_of(path: Path, cohort: str | None) -> Cohort:
     """The cohort that was named, or the first that claims the file."""
-    named = [cohort_named(cohort)] if cohort else []
-    if _NPZ.claims(path):
+    named = cohort_named(cohort) if cohort else None
+    if _NPZ.claims(path):  # whichever cohort it was cut from
         return _NPZ
-    return named[0] if named else next(reader for reader in COHORTS.values() if reader.claims(path))
+    return named or next(reader for reader in COHORTS.values() if reader.claims(path))
 
 
 def cohort_named(name: str) -> Cohort:
-    key = "isruc" if name.lower() in ("isruc-1", "isruc-2", "isruc-3") else name.lower()
+    key = name.lower()
+    if key in SUBGROUPS:
+        key = Isruc.name
     if key not in COHORTS:
-        known = ", ".join(COHORTS).replace("isruc", "isruc-1, isruc-2, isruc-3")
+        known = ", ".join(COHORTS).replace(Isruc.name, ", ".join(SUBGROUPS))
         raise InputError(f"Unknown --cohort {name!r}. Known: {known}.")
     return COHORTS[key]
 
 
 def person_in_name(name: str) -> tuple[str, str] | None:
     """The cohort and subject of a file that is named like one of a cohort's nights."""
-    return next(((c.name, subject) for c in COHORTS.values() if (subject := c.subject_of(name))), None)
+    for cohort in COHORTS.values():
+        if subject := cohort.subject_of(name):
+            return cohort.name, subject
+    return None
 
 
 _NPZ = Npz(person_in_name)

@@ -11,6 +11,7 @@ from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.hypnograms import read_scoring
 from ssl_sleep.data.hypnograms.events import embedded_scoring
 from ssl_sleep.data.hypnograms.scoring import Scoring
+from ssl_sleep.data.night import digest
 from ssl_sleep.data.options import ReadOptions, Trim
 from ssl_sleep.data.signals import EDF_SUFFIXES, open_recording
 from ssl_sleep.data.signals.base import Recording
@@ -64,23 +65,18 @@ class Cohort:
         return bool(self.match(path.name))
 
     def subject_of(self, name: str) -> str | None:
-        return match["subject"].upper() if (match := self.match(name)) else None
+        match = self.match(name)
+        return match["subject"].upper() if match else None
 
     def entries(self, recordings: list[Path], others: list[Path], options: ReadOptions) -> list[Entry]:
         """The nights of ``recordings``, with their hypnograms from among ``others``."""
-        hypnograms = defaultdict(list)
-        for rank, ending in enumerate(self.hypnogram_endings):
-            for path in others:
-                if path.name.lower().endswith(ending) and (match := self.match(path.name)):
-                    hypnograms[match["night"].lower()].append((rank, path))
+        by_night = self._hypnograms_by_night(others)
         entries = []
         for path in recordings:
             match = self.match(path.name)
-            offered = hypnograms[match["night"].lower()] if match else []
-            best = nearest(path, [found for rank, found in offered if rank == offered[0][0]])
-            entries.append(
-                Entry(self, path, path.stem, self.name, self.subject_of(path.name), tuple(best[:1]))
-            )
+            offered = by_night.get(match["night"].lower(), []) if match else []
+            hypnograms = tuple(nearest(path, offered)[:1])
+            entries.append(Entry(self, path, path.stem, self.name, self.subject_of(path.name), hypnograms))
         return entries
 
     def open(self, entry: Entry) -> Recording:
@@ -89,29 +85,49 @@ class Cohort:
     def scorings(self, entry: Entry, recording: Recording, options: ReadOptions) -> list[Scoring]:
         """Each scorer's stages: from the hypnograms, else from the recording's own annotations."""
         options = replace(options, stage_codes=options.stage_codes or self.stage_codes)
-        if entry.hypnograms:
-            scorings = [self.read_hypnogram(entry.hypnograms[0], options)]
+        if not entry.hypnograms:
+            embedded = embedded_scoring(recording, options)
+            return [embedded] if embedded else []
+        scorings = [self.read_hypnogram(entry.hypnograms[0], options)]
+        if len(entry.hypnograms) > 1:
             try:
-                scorings += [self.read_hypnogram(path, options) for path in entry.hypnograms[1:2]]
+                scorings.append(self.read_hypnogram(entry.hypnograms[1], options))
             except InputError as error:
                 if options.scorer == 2:
                     raise
                 notice(f"The second scorer is left out: {error}")
-            return scorings
-        scoring = embedded_scoring(recording, options)
-        return [scoring] if scoring else []
+        return scorings
 
     def read_hypnogram(self, path: Path, options: ReadOptions) -> Scoring:
         # Published cohorts count from the start of the recording, whatever anonymising did to the clocks.
         scoring = read_scoring(path, options)
         return replace(scoring, clock=None) if path.suffix.lower() in EDF_SUFFIXES else scoring
 
+    def _hypnograms_by_night(self, files: list[Path]) -> dict[str, list[Path]]:
+        """For each night, its files with the best ending that it has."""
+        best: dict[str, list[Path]] = {}
+        for ending in self.hypnogram_endings:
+            with_ending = defaultdict(list)
+            for path in files:
+                if path.name.lower().endswith(ending) and (match := self.match(path.name)):
+                    with_ending[match["night"].lower()].append(path)
+            for night, paths in with_ending.items():
+                best.setdefault(night, paths)
+        return best
+
+
+def person_digest(cohort: str, site: str, subject: str) -> str:
+    if site:
+        return digest(cohort, site, subject)
+    return digest(cohort, subject)
+
 
 def nearest(path: Path, candidates: Iterable[Path]) -> list[Path]:
     """Those of ``candidates`` that are closest to ``path`` in the tree of folders."""
 
     def distance(other: Path) -> tuple[int, int]:
-        return -len(set(path.parents) & set(other.parents)), len(other.parts)
+        shared_folders = set(path.parents) & set(other.parents)
+        return -len(shared_folders), len(other.parts)
 
     ranked = sorted(candidates, key=distance)
     return [other for other in ranked if distance(other) == distance(ranked[0])]

@@ -9,6 +9,7 @@ from ssl_sleep.data.cohorts.base import Cohort, Entry, nearest
 from ssl_sleep.data.hypnograms import READERS, read_scoring
 from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.data.signals.edf import RECORDING_FIELD
 
 _SIGNAL_WORDS = r"psg|eeg|raw|signals?|recording"
 _SCORING_WORDS = (
@@ -17,6 +18,10 @@ _SCORING_WORDS = (
 )
 _OUR_OUTPUT = re.compile(rb"^onset,stage,p_W| ssl_sleep ")
 _SCORER = r"(?:scorer|expert|rater)[\W_]*([12])$"
+_SAYS_STAGES = re.compile("hyp|stag|scor|expert|rater")
+_NO_HYPNOGRAM = re.compile("(?i)readme|licen|manifest")
+
+Key = tuple[object, ...]
 
 
 class Lab(Cohort):
@@ -27,20 +32,9 @@ class Lab(Cohort):
 
     def entries(self, recordings: list[Path], others: list[Path], options: ReadOptions) -> list[Entry]:
         candidates = [path for path in others if path.suffix.lower() in READERS.keys() - {".mat"}]
-        index: dict[tuple[object, ...], list[Path]] = defaultdict(list)
-        hypnograms = defaultdict(list)
-        for path in recordings:
-            for key in _keys(path):
-                index[key].append(path)
-        for path in candidates:
-            for owner in _owners(path, index):
-                hypnograms[owner].append(path)
-        paired = {path for found in hypnograms.values() for path in found}
-        strays = [
-            path
-            for path in candidates
-            if path not in paired and not re.match("(?i)readme|licen|manifest", path.name)
-        ]
+        hypnograms = _paired(recordings, candidates)
+        paired = set().union(*hypnograms.values())
+        strays = [path for path in candidates if path not in paired and not _NO_HYPNOGRAM.match(path.name)]
         if strays and not options.manifest and len(hypnograms) < len(recordings):
             notice(
                 f"{len(strays)} file(s) such as {strays[0]} fit no single recording, and are not read. "
@@ -51,40 +45,58 @@ class Lab(Cohort):
     def read_hypnogram(self, path: Path, options: ReadOptions) -> Scoring:
         scoring = read_scoring(path, options)
         with path.open("rb") as file:
-            if _OUR_OUTPUT.search(file.read(168)):
+            if _OUR_OUTPUT.search(file.read(RECORDING_FIELD.stop)):
                 notice(f"{path} was written by `ssl-sleep score`. Its stages are used as if they were true.")
         return scoring
 
     def _entry(self, path: Path, found: list[Path]) -> Entry:
         # Beside a file that says it holds stages, one that says "events" or nothing holds something else.
-        found = sorted([p for p in found if re.search("hyp|stag|scor|expert|rater", p.name.lower())] or found)
-        scorers = [match[1] for p in found if (match := re.search(_SCORER, p.stem.lower()))]
+        saying_so = [file for file in found if _SAYS_STAGES.search(file.name.lower())]
+        found = sorted(saying_so or found)
+        scorers = [match[1] for file in found if (match := re.search(_SCORER, file.stem.lower()))]
+        are_two_scorers = scorers == ["1", "2"] and len(found) == 2
         problem = ""
-        if len({p.stem for p in found}) > 1 and (scorers != ["1", "2"] or len(found) > 2):
-            names = ", ".join(p.name for p in found)
+        if len({file.stem for file in found}) > 1 and not are_two_scorers:
+            names = ", ".join(file.name for file in found)
             problem = f"{path} has several hypnograms ({names}). Keep one, or choose it in a --manifest."
         elif len(found) > 1 and not scorers:
-            found.sort(key=lambda p: list(READERS).index(p.suffix.lower()))
+            found.sort(key=lambda file: list(READERS).index(file.suffix.lower()))
             notice(f"{path} has its hypnogram in several formats; {found[0].name} is read.")
             found = found[:1]
         return Entry(self, path, path.stem, self.name, None, tuple(found), problem=problem)
 
 
-def _keys(path: Path) -> list[tuple[object, ...]]:
-    """The ways to match a recording with a hypnogram, surest first."""
-    stem, night = path.stem.casefold(), _night(path)
-    beside = [("stem", stem, path.parent), ("night", night, path.parent)]
-    return [
-        *beside,
-        *([("night", night, path.parent.name), ("night", night)] if night else []),
-        (path.parent,),
-    ]
+def _paired(recordings: list[Path], candidates: list[Path]) -> dict[Path, list[Path]]:
+    """The ``candidates`` that may be each recording's hypnogram."""
+    index = defaultdict(list)
+    for path in recordings:
+        for key in (*_name_keys(path), _folder_key(path)):
+            index[key].append(path)
+    hypnograms = defaultdict(list)
+    for path in candidates:
+        for owner in _owners(path, index):
+            hypnograms[owner].append(path)
+    return hypnograms
 
 
-def _owners(hypnogram: Path, index: dict[tuple[object, ...], list[Path]]) -> list[Path]:
-    *by_name, by_folder = _keys(hypnogram)
-    # A file called just "hypnogram" belongs to the only recording in its folder.
-    for key in by_name if _night(hypnogram) else [*by_name, by_folder]:
+def _name_keys(path: Path) -> list[Key]:
+    """The ways to match a recording with a hypnogram by name, surest first."""
+    night = _night(path)
+    keys: list[Key] = [("stem", path.stem.casefold(), path.parent), ("night", night, path.parent)]
+    if night:
+        keys += [("night", night, path.parent.name), ("night", night)]
+    return keys
+
+
+def _folder_key(path: Path) -> Key:
+    return "folder", path.parent
+
+
+def _owners(hypnogram: Path, index: dict[Key, list[Path]]) -> list[Path]:
+    keys = _name_keys(hypnogram)
+    if not _night(hypnogram):  # a file called just "hypnogram" belongs to the only recording in its folder
+        keys.append(_folder_key(hypnogram))
+    for key in keys:
         if found := nearest(hypnogram, index.get(key, [])):
             is_one_night = len({(path.parent, path.stem) for path in found}) == 1
             return found if is_one_night else []

@@ -16,6 +16,7 @@ class Mass(Cohort):
 
     def entries(self, recordings: list[Path], others: list[Path], options: ReadOptions) -> list[Entry]:
         # Files of spindles and K-complexes lie beside the nights.
-        whole = {self.subject_of(path.name) for path in recordings if "psg" in path.name.lower()} - {None}
-        nights = [p for p in recordings if "psg" in p.name.lower() or self.subject_of(p.name) not in whole]
+        psgs = {path for path in recordings if "psg" in path.name.lower()}
+        with_psg = {self.subject_of(path.name) for path in psgs} - {None}
+        nights = [path for path in recordings if path in psgs or self.subject_of(path.name) not in with_psg]
         return super().entries(nights, others, options)

@@ -32,7 +32,8 @@ class Npz(Cohort):
         # A cohort's night may have a file in each channel's folder.
         nights = defaultdict(list)
         for path in recordings:
-            nights[path.name if self.person_in_name(path.stem) else path].append(path)
+            night = path.name if self.person_in_name(path.stem) else path
+            nights[night].append(path)
         entries = []
         for path, *more in nights.values():
             cohort, subject = self.person_in_name(path.stem) or (options.cohort or "lab", None)
@@ -51,7 +52,8 @@ class Npz(Cohort):
         return recording
 
     def scorings(self, entry: Entry, recording: Recording, options: ReadOptions) -> list[Scoring]:
-        seconds, labels = npz_epoch_seconds(entry.path), _labels(entry.path)
+        seconds = npz_epoch_seconds(entry.path)
+        labels = _labels(entry.path)
         if not labels.size:
             return []
         stages = checked_stages(entry.path, labels, round(recording.seconds / seconds))

@@ -13,8 +13,7 @@ from ssl_sleep.data.hypnograms.table import read_table
 from ssl_sleep.data.hypnograms.wfdb import read_stage_masks, read_wfdb_annotations
 from ssl_sleep.data.hypnograms.xml import read_xml
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.data.reading.damage import parsing
-from ssl_sleep.data.reading.limits import MAX_HYPNOGRAM_BYTES, MAX_RECORDING_BYTES, check_file
+from ssl_sleep.data.reading.limits import MAX_HYPNOGRAM_BYTES, MAX_RECORDING_BYTES, check_file, parsing
 from ssl_sleep.data.signals import EDF_SUFFIXES
 
 READERS: dict[str, Callable[[Path, ReadOptions], Scoring]] = {

@@ -1,4 +1,4 @@
-"""Finding channels however their labels are written, and deriving pairs from single electrodes."""
+"""What a channel's label and unit mean, however they are written, and how to derive one from others."""
 
 import re
 from collections.abc import Sequence
@@ -13,6 +13,13 @@ _SCALP = r"(?:fp|af|fc|ft|cp|tp|po|[fctpo])(?:z|10|[1-9])"
 _ELECTRODE = rf"(?:{_SCALP}|[ame][12]|[lr]oc|cle|ler|ref|avg)"
 _SAME = {"a1": "m1", "a2": "m2", "loc": "e1", "roc": "e2"}
 _EYES = {"l": "e1", "left": "e1", "r": "e2", "right": "e2"}
+_EYE_LABEL = re.compile(r"eog ?(l|left|r|right)(?: horiz)?( .*)?|([lr]) ?eog")
+_MICROVOLTS_BY_PREFIX = {
+    **dict.fromkeys(("u", "μ", "âμ", "î¼", "\x83ê", "ƒê", "micro", "mc"), 1.0),  # µ in several encodings
+    **dict.fromkeys(("m", "milli"), 1e3),
+    **dict.fromkeys(("n", "nano"), 1e-3),
+    "": 1e6,
+}
 
 
 class MissingChannel(InputError):
@@ -29,8 +36,10 @@ class Derivation(NamedTuple):
 def electrodes(label: str) -> tuple[str, ...]:
     """A label's words in one spelling: ``EEG C4-A1``, ``C4:M1`` and ``c4a1`` all give ``("c4", "m1")``."""
     words = re.findall(r"[^\W_]+", label.casefold())
-    if eye := re.fullmatch(r"eog ?(l|left|r|right)(?: horiz)?( .*)?|([lr]) ?eog", " ".join(words)):
-        words = [_EYES[eye[1] or eye[3]], *(eye[2] or "").split()]
+    if eye := _EYE_LABEL.fullmatch(" ".join(words)):
+        side = eye[1] or eye[3]
+        reference = eye[2] or ""
+        words = [_EYES[side], *reference.split()]
     named = re.fullmatch(rf"(?:eeg|eog|psg)?({_ELECTRODE})({_ELECTRODE})?", "".join(words))
     if named:
         return tuple(_SAME.get(word, word) for word in named.groups() if word and word != "ref")
@@ -41,47 +50,67 @@ def electrodes(label: str) -> tuple[str, ...]:
 
 def role_of(label: str) -> str | None:
     """``eeg`` or ``eog``, where the label says so."""
-    first = (electrodes(label) or ("",))[0]
+    words = electrodes(label)
+    first = words[0] if words else ""
     if "eog" in label.casefold() or first in ("e1", "e2"):
         return "eog"
-    is_ear = first in ("m1", "m2")
-    return "eeg" if not is_ear and ("eeg" in label.casefold() or re.fullmatch(_SCALP, first)) else None
+    if first in ("m1", "m2"):  # an ear is only a reference
+        return None
+    if "eeg" in label.casefold() or re.fullmatch(_SCALP, first):
+        return "eeg"
+    return None
 
 
 def find_channel(wanted: str, labels: Sequence[str]) -> Derivation | None:
     """How to get ``wanted`` from ``labels``: as recorded, reversed, or as the difference of two leads."""
     if wanted in labels:
         return Derivation(labels.index(wanted))
-    goal, offered = electrodes(wanted), [electrodes(label) for label in labels]
-    joined = ["".join(words) for words in offered]
+    goal = electrodes(wanted)
     if not goal:
         return None
+    offered = [electrodes(label) for label in labels]
+    joined = ["".join(words) for words in offered]
     if "".join(goal) in joined:
         return Derivation(joined.index("".join(goal)))
-    if unprefixed := [i for i, words in enumerate(offered) if words in (("eeg", *goal), ("eog", *goal))]:
-        return Derivation(unprefixed[0])
+    for index, words in enumerate(offered):
+        if words in (("eeg", *goal), ("eog", *goal)):
+            return Derivation(index)
     if len(goal) == 1 and re.fullmatch(_ELECTRODE, goal[0]):
-        referenced = [index for index, words in enumerate(offered) if words[:1] == goal]
+        referenced = _leads_from(goal[0], offered)
         return Derivation(referenced[0]) if len(referenced) == 1 else None
-    if len(goal) != 2:
-        return None
-    if goal[::-1] in offered:
-        return Derivation(None, offered.index(goal[::-1]))
-    firsts, seconds = ([i for i, words in enumerate(offered) if words[:1] == (end,)] for end in goal)
+    if len(goal) == 2:
+        return _derived(goal[0], goal[1], offered)
+    return None
+
+
+def _derived(plus: str, minus: str, offered: list[tuple[str, ...]]) -> Derivation | None:
+    if (minus, plus) in offered:
+        return Derivation(None, offered.index((minus, plus)))
     # Left minus right eye stands for the horizontal EOG even when each refers to the opposite ear.
-    eyes = set(goal) == {"e1", "e2"}
-    pairs = (Derivation(a, b) for a in firsts for b in seconds if eyes or offered[a][1:] == offered[b][1:])
-    return next(pairs, None)
+    are_eyes = {plus, minus} == {"e1", "e2"}
+    for first in _leads_from(plus, offered):
+        for second in _leads_from(minus, offered):
+            share_reference = offered[first][1:] == offered[second][1:]
+            if share_reference or are_eyes:
+                return Derivation(first, second)
+    return None
 
 
-def match_channel(wanted: str, labels: Sequence[str]) -> Derivation:
-    """As `find_channel`, but raise `MissingChannel`, listing the labels."""
-    if found := find_channel(wanted, labels):
-        return found
-    raise MissingChannel(
-        f"There is no channel {wanted!r} among: {listed(labels)}. Name one of these with --eeg or --eog."
-    )
+def _leads_from(electrode: str, offered: list[tuple[str, ...]]) -> list[int]:
+    return [index for index, words in enumerate(offered) if words[:1] == (electrode,)]
 
 
 def listed(labels: Sequence[str], most: int = 40) -> str:
-    return ", ".join(labels[:most]) + (f" and {len(labels) - most} more" if len(labels) > most else "")
+    shown = ", ".join(labels[:most])
+    if len(labels) > most:
+        return f"{shown} and {len(labels) - most} more"
+    return shown
+
+
+def microvolts_per(unit: str) -> float | None:
+    """How many µV one ``unit`` is, or None if it is not a known voltage."""
+    spelled = unit.casefold().strip("[]() ").replace(" ", "")
+    for volt in ("volts", "volt", "v"):
+        if spelled.endswith(volt):
+            return _MICROVOLTS_BY_PREFIX.get(spelled.removesuffix(volt))
+    return None

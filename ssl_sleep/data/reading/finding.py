@@ -17,11 +17,14 @@ from ssl_sleep.data.signals.edf import holds_only_annotations
 from ssl_sleep.data.signals.extracts import array_names
 
 STORE_FILE = "store.json"
+_SCORING_ENDINGS = ("hypnogram", "sleepscoring", " base", " annotations")
+_ARCHIVE_SUFFIXES = (".zip", ".rar", ".7z", ".gz", ".tar")
 
 
 def list_files(folder: Path) -> list[Path]:
     """Every file below ``folder``, through links, except hidden ones and those of stores."""
-    files, visited = [], set()
+    files = []
+    visited = set()
     for parent, folders, names in os.walk(folder, followlinks=True):
         real = os.path.realpath(parent)
         if real in visited or STORE_FILE in names:
@@ -39,13 +42,17 @@ def is_recording(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix in EDF_SUFFIXES:
         # A damaged scoring must be reported with its night, not taken for a night of its own.
-        is_scoring = path.stem.lower().endswith(("hypnogram", "sleepscoring", " base", " annotations"))
+        is_scoring = path.stem.lower().endswith(_SCORING_ENDINGS)
         return not is_scoring and not holds_only_annotations(path)
     if suffix == ".npz":
-        return not (names := array_names(path)) or bool(names & {"x", "Fold_data"})
+        names = array_names(path)
+        is_damaged = not names
+        return is_damaged or "x" in names or "Fold_data" in names
     if suffix == ".eeg":  # Nihon Kohden's, unless it holds BrainVision's samples
         return not path.with_suffix(".vhdr").exists()
-    return suffix in READERS and (suffix != ".mat" or bool(re.fullmatch(r"subject\d+", path.stem)))
+    if suffix == ".mat":  # only ISRUC's extracts
+        return bool(re.fullmatch(r"subject\d+", path.stem))
+    return suffix in READERS
 
 
 def find_nights(source: Path, options: ReadOptions) -> list[Entry]:
@@ -57,14 +64,19 @@ def find_nights(source: Path, options: ReadOptions) -> list[Entry]:
     if source.is_dir():
         files = list_files(source)
         return nights_among(source, files, [path for path in files if is_recording(path)], options)
-    files = sorted({source, *(path for path in source.parent.glob("[!.]*") if not path.is_dir())})
-    recordings = [
-        path for path in files if path == source or (is_recording(path) and path.stem != source.stem)
-    ]
-    entries = [
-        entry for entry in nights_among(source.parent, files, recordings, options) if entry.path == source
-    ]
-    return entries or nights_among(source.parent, files, [source], options, use_manifest=False)
+    return _night_of_file(source, options)
+
+
+def _night_of_file(source: Path, options: ReadOptions) -> list[Entry]:
+    """Its neighbours are looked at too, so that it gets the hypnogram that it would get in its folder."""
+    folder = source.parent
+    neighbours = [path for path in folder.glob("[!.]*") if not path.is_dir()]
+    files = sorted({source, *neighbours})
+    others = [path for path in files if path.stem != source.stem and is_recording(path)]
+    for entry in nights_among(folder, files, sorted([source, *others]), options):
+        if entry.path == source:
+            return [entry]
+    return nights_among(folder, files, [source], options, use_manifest=False)
 
 
 def nights_among(
@@ -77,17 +89,26 @@ def nights_among(
     for path in listings or recordings:
         claimed[reader_of(path, options.cohort)].append(path)
     options = replace(options, manifest=manifest)
-    entries = [entry for cohort, paths in claimed.items() for entry in cohort.entries(paths, others, options)]
+    entries = []
+    for cohort, paths in claimed.items():
+        entries += cohort.entries(paths, others, options)
     if not entries:
         raise InputError(_nothing_found(folder, files))
-    return _named_apart([_as_listed(e, listings[e.path]) for e in entries] if listings else entries, folder)
+    if listings:
+        entries = [_as_listed(entry, listings[entry.path]) for entry in entries]
+    return _named_apart(entries, folder)
 
 
 def _as_listed(entry: Entry, listing: Listing) -> Entry:
     if listing.hypnograms:
         entry = replace(entry, hypnograms=listing.hypnograms, problem="")
-    subject, site = listing.subject or entry.subject, listing.site or entry.site
-    return replace(entry, subject=subject, site=site, eeg=listing.eeg, eog=listing.eog)
+    return replace(
+        entry,
+        subject=listing.subject or entry.subject,
+        site=listing.site or entry.site,
+        eeg=listing.eeg,
+        eog=listing.eog,
+    )
 
 
 def _named_apart(entries: list[Entry], folder: Path) -> list[Entry]:
@@ -103,7 +124,7 @@ def _named_apart(entries: list[Entry], folder: Path) -> list[Entry]:
 
 
 def _nothing_found(source: Path, files: list[Path]) -> str:
-    if archives := [path for path in files if path.suffix.lower() in (".zip", ".rar", ".7z", ".gz", ".tar")]:
+    if archives := [path for path in files if path.suffix.lower() in _ARCHIVE_SUFFIXES]:
         return f"{source} holds no recordings, only archives such as {archives[0].name}. Unpack them first."
     if arrays := [path for path in files if path.suffix == ".npz"]:
         return (

@@ -1,6 +1,11 @@
-"""Limits far above any real night, past which a file is refused before it can exhaust the machine."""
+"""Refusing a file in one plain message: when it is damaged, or so large that it could exhaust the machine.
+
+The limits lie far above any real night.
+"""
 
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ssl_sleep.core.errors import InputError
@@ -10,8 +15,24 @@ MAX_ARRAY_BYTES = 4 * 2**30
 MAX_HYPNOGRAM_BYTES = 64 * 2**20
 MAX_CHANNELS = 1024
 MAX_XML_DEPTH = 32
-MAX_SECONDS = 14 * 86_400
-RATES = (10, 50_000)
+MAX_DAYS = 14
+MAX_SECONDS = MAX_DAYS * 24 * 3600
+RATES = (10, 50_000)  # the lowest and highest, in Hz
+
+
+@contextmanager
+def parsing(path: Path, form: str) -> Iterator[None]:
+    """Report any failure as damage to ``path``. Parsers quote the file, so their words are left out."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{path} cannot be read: {error.strerror}. Check the file.") from error
+        raise InputError(
+            f"{path} is damaged, or is not {form} ({type(error).__name__}). Copy or export it again."
+        ) from error
 
 
 def check_file(path: Path, limit: int, packed: bool = False) -> None:
@@ -43,6 +64,6 @@ def check_channel_count(path: Path, count: int) -> None:
 def check_duration(path: Path, seconds: float) -> None:
     if not abs(seconds) <= MAX_SECONDS:
         raise InputError(
-            f"{path} spans {seconds:,.0f} s, over the limit of {MAX_SECONDS // 86_400} days. "
+            f"{path} spans {seconds:,.0f} s, over the limit of {MAX_DAYS} days. "
             "Check that its times are in seconds, or split it into nights."
         )

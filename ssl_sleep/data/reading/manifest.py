@@ -2,14 +2,15 @@
 
 import re
 import unicodedata
+from collections import defaultdict
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.hypnograms.vocabulary import plain
-from ssl_sleep.data.reading.damage import parsing
-from ssl_sleep.data.reading.limits import MAX_HYPNOGRAM_BYTES, check_file
-from ssl_sleep.data.reading.tables import read_rows
+from ssl_sleep.data.reading.limits import MAX_HYPNOGRAM_BYTES, check_file, parsing
+from ssl_sleep.data.reading.tables import Row, read_rows
 
 DEFAULT_NAME = "manifest.csv"
 _COLUMNS = {
@@ -30,50 +31,56 @@ class Listing(NamedTuple):
     eog: tuple[str, ...]
 
 
+class _Locator:
+    """Finds the file that a cell names: by its path from ``folder`` or the manifest, else by its name."""
+
+    def __init__(self, manifest: Path, folder: Path, present: list[Path]) -> None:
+        self.manifest = manifest
+        self.folder = folder
+        self.by_name = defaultdict(list)
+        for file in present:
+            for name in {file.name.casefold(), file.stem.casefold()}:
+                self.by_name[name].append(file)
+
+    def find(self, cell: str, line: int) -> Path:
+        relative = Path(cell.replace("\\", "/")).expanduser()
+        for path in (self.folder / relative, self.manifest.parent / relative):
+            if path.is_file() or path.is_symlink():
+                return path
+        named = self.by_name[cell.casefold()]
+        if len(named) == 1:
+            return named[0]
+        raise InputError(
+            f"{self.manifest}, line {line}: {cell!r} names no single file in {self.folder}. "
+            "Correct that line."
+        )
+
+
 def manifest_of(folder: Path, given: Path | None) -> Path | None:
-    return given or (folder / DEFAULT_NAME if (folder / DEFAULT_NAME).is_file() else None)
+    if given:
+        return given
+    default = folder / DEFAULT_NAME
+    return default if default.is_file() else None
 
 
 def read_listings(path: Path, folder: Path, present: list[Path]) -> dict[Path, Listing]:
     """What the manifest says of each file. Its paths start at ``folder``, or at its own."""
-    check_file(path, MAX_HYPNOGRAM_BYTES)
-    with parsing(path, "a CSV file"):
-        rows = [row for row in read_rows(path) if not row.cells[0].startswith("#")]
-    start = next((i for i, row in enumerate(rows) if "file" in map(_column, row.cells)), None)
-    if start is None or start == len(rows) - 1:
-        raise InputError(
-            f"{path} lists no files. Its columns are file, and any of: {', '.join(list(_COLUMNS)[1:])}."
-        )
-    names = [_column(cell) for cell in rows[start].cells]
-    if unknown := [cell for cell, name in zip(rows[start].cells, names, strict=True) if cell and not name]:
-        notice(f"{path}: the column(s) {', '.join(unknown)} are not used. Known: {', '.join(_COLUMNS)}.")
-    by_name: dict[str, list[Path]] = {}
-    for file in present:
-        for name in {file.name.casefold(), file.stem.casefold()}:
-            by_name.setdefault(name, []).append(file)
-
-    def locate(cell: str, line: int) -> Path:
-        relative = Path(cell.replace("\\", "/")).expanduser()
-        found = [p for p in (folder / relative, path.parent / relative) if p.is_file() or p.is_symlink()]
-        if len(found := found[:1] or by_name.get(cell.casefold(), [])) == 1:
-            return found[0]
-        raise InputError(
-            f"{path}, line {line}: {cell!r} names no single file in {folder}. Correct that line."
-        )
-
+    columns, rows = _read_table(path)
+    locator = _Locator(path, folder, present)
     listings: dict[Path, Listing] = {}
-    spellings: dict[str, str] = {}
-    for row in (row for row in rows[start + 1 :] if row.cells != rows[start].cells):
-        cells = dict.fromkeys(_COLUMNS, "") | {name: row.at(i) for i, name in enumerate(names) if name}
-        file = locate(cells["file"], row.line)
-        if "subject" in names and not cells["subject"]:
+    first_spellings: dict[str, str] = {}
+    for row in rows:
+        cells = dict.fromkeys(_COLUMNS, "") | {name: row.at(index) for name, index in columns.items()}
+        file = locator.find(cells["file"], row.line)
+        subject = cells["subject"]
+        if "subject" in columns and not subject:
             raise InputError(f"{path}, line {row.line}: {file.name} has no subject. Say whose night it is.")
         listing = Listing(
-            spellings.setdefault(unicodedata.normalize("NFC", cells["subject"]).casefold(), cells["subject"]),
-            cells["site"],
-            tuple(locate(name, row.line) for name in _several(cells["hypnogram"])),
-            _several(cells["eeg"]),
-            _several(cells["eog"]),
+            subject=first_spellings.setdefault(unicodedata.normalize("NFC", subject).casefold(), subject),
+            site=cells["site"],
+            hypnograms=tuple(locator.find(name, row.line) for name in _several(cells["hypnogram"])),
+            eeg=_several(cells["eeg"]),
+            eog=_several(cells["eog"]),
         )
         if listings.setdefault(file, listing) != listing:
             raise InputError(f"{path}, line {row.line}: {file.name} is listed twice. Keep one line for it.")
@@ -82,8 +89,27 @@ def read_listings(path: Path, folder: Path, present: list[Path]) -> dict[Path, L
     return listings
 
 
+def _read_table(path: Path) -> tuple[dict[str, int], list[Row]]:
+    """The position of each known column, and the rows below the header."""
+    check_file(path, MAX_HYPNOGRAM_BYTES)
+    with parsing(path, "a CSV file"):
+        rows = [row for row in read_rows(path) if not row.cells[0].startswith("#")]
+    rows = list(dropwhile(lambda row: "file" not in map(_column, row.cells), rows))
+    if len(rows) < 2:
+        optional = ", ".join(name for name in _COLUMNS if name != "file")
+        raise InputError(f"{path} lists no files. Its columns are file, and any of: {optional}.")
+    header = rows[0].cells
+    if unknown := [cell for cell in header if cell and not _column(cell)]:
+        notice(f"{path}: the column(s) {', '.join(unknown)} are not used. Known: {', '.join(_COLUMNS)}.")
+    columns = {name: index for index, name in enumerate(map(_column, header)) if name}
+    return columns, [row for row in rows if row.cells != header]
+
+
 def _column(name: str) -> str | None:
-    return next((column for column, pattern in _COLUMNS.items() if re.fullmatch(pattern, plain(name))), None)
+    for column, pattern in _COLUMNS.items():
+        if re.fullmatch(pattern, plain(name)):
+            return column
+    return None
 
 
 def _several(cell: str) -> tuple[str, ...]:

@@ -16,18 +16,27 @@ from ssl_sleep.data.reading.channels import (
     electrodes,
     find_channel,
     listed,
-    match_channel,
+    microvolts_per,
     role_of,
 )
 from ssl_sleep.data.reading.limits import RATES
-from ssl_sleep.data.reading.units import microvolts_per
 from ssl_sleep.data.signals.base import Lead, Recording
+
+PLAUSIBLE_MICROVOLTS = (0.1, 3000)  # the standard deviation of an epoch
+CHECKED_EPOCHS = 64
+ROUNDING_SHARE = 1e-5  # of its size, by which even a constant varies
+
+
+class Term(NamedTuple):
+    lead: Lead
+    factor: float
+    """Brings the lead to µV, and gives its sign."""
 
 
 class Choice(NamedTuple):
     channel: Channel
-    terms: list[tuple[Lead, float]]
-    """Each lead, with the factor that brings it to µV and gives its sign."""
+    terms: list[Term]
+    """The channel is their sum."""
 
 
 def choose(
@@ -41,65 +50,104 @@ def choose(
     """The ``wanted`` channels, else the first of the cohort's ``usual`` ones, else any of that role."""
     if role == "eog" and [name.casefold() for name in wanted] == ["none"]:
         return []
-    labels = [lead.label for lead in recording.leads]
-    meanings = [aliases.get("".join(electrodes(label)), label) for label in labels]
+    names = wanted or _default_names(recording, role, usual, aliases)
+    return [_choice(recording, role, name, aliases, unit) for name in names]
 
-    def find(name: str) -> Derivation | None:
-        return find_channel(name, labels) or find_channel(
-            aliases.get("".join(electrodes(name)), name), meanings
+
+def _default_names(
+    recording: Recording, role: str, usual: Sequence[str], aliases: Mapping[str, str]
+) -> list[str]:
+    """One channel; or none, for a recording without EOG."""
+    for name in usual:
+        if _find(recording, name, aliases):
+            return [name]
+    common = USUAL_EEG if role == "eeg" else USUAL_EOG
+    of_role = [lead.label for lead in recording.leads if (role_of(lead.label) or lead.role) == role]
+    for name in (*common, *of_role):
+        if _find(recording, name, aliases):
+            if usual:
+                notice(f"{recording.path} has no {usual[0]}: {name} is read instead.")
+            return [name]
+    if role == "eeg":
+        raise MissingChannel(
+            f"{recording.path} has no channel known as EEG among: {listed(_labels(recording))}. "
+            "Name one with --eeg."
         )
+    if usual:
+        notice(f"{recording.path} has no {usual[0]}: it is read without EOG.")
+    return []
 
-    names = list(wanted)
-    if not names:
-        typed = [lead.label for lead in recording.leads if (role_of(lead.label) or lead.role) == role]
-        candidates = [*usual, *(USUAL_EEG if role == "eeg" else USUAL_EOG), *typed]
-        names = next(([name] for name in candidates if find(name)), [])
-        if not names and role == "eeg":
-            raise MissingChannel(
-                f"{recording.path} has no channel known as EEG among: {listed(labels)}. Name one with --eeg."
-            )
-        if usual and not any(find(name) for name in usual):
-            instead = f"{names[0]} is read instead" if names else "it is read without EOG"
-            notice(f"{recording.path} has no {usual[0]}: {instead}.")
-    choices = []
-    for name in names:
-        try:
-            plus, minus = find(name) or match_channel(name, labels)
-        except MissingChannel as error:
-            raise MissingChannel(f"{recording.path}: {error}") from None
-        terms = [
-            (recording.leads[index], sign * _gain(recording, recording.leads[index], unit))
-            for index, sign in ((plus, 1), (minus, -1))
-            if index is not None
-        ]
-        choices.append(Choice(Channel(terms[0][0].label if minus is None else name, role), terms))
-    return choices
+
+def _choice(
+    recording: Recording, role: Literal["eeg", "eog"], name: str, aliases: Mapping[str, str], unit: str | None
+) -> Choice:
+    derivation = _find(recording, name, aliases)
+    if derivation is None:
+        raise MissingChannel(
+            f"{recording.path}: There is no channel {name!r} among: {listed(_labels(recording))}. "
+            "Name one of these with --eeg or --eog."
+        )
+    terms = []
+    for index, sign in ((derivation.plus, 1), (derivation.minus, -1)):
+        if index is not None:
+            lead = recording.leads[index]
+            _check_lead(recording, lead)
+            terms.append(Term(lead, sign * _microvolts(recording, lead, unit)))
+    label = terms[0].lead.label if derivation.minus is None else name
+    return Choice(Channel(label, role), terms)
+
+
+def _find(recording: Recording, name: str, aliases: Mapping[str, str]) -> Derivation | None:
+    """By the labels as they stand, else by what they mean in this cohort."""
+
+    def meaning(label: str) -> str:
+        return aliases.get("".join(electrodes(label)), label)
+
+    labels = _labels(recording)
+    return find_channel(name, labels) or find_channel(meaning(name), [meaning(label) for label in labels])
+
+
+def _labels(recording: Recording) -> list[str]:
+    return [lead.label for lead in recording.leads]
 
 
 def check_amplitude(recording: Recording, channel: Channel, epochs: np.ndarray) -> None:
     """Refuse values that no head gives, which mean that the unit is wrong."""
-    middles = epochs[:: max(1, len(epochs) // 64), N_TIMES // 4 : -N_TIMES // 4]
+    step = max(1, len(epochs) // CHECKED_EPOCHS)
+    middles = epochs[::step, N_TIMES // 4 : -N_TIMES // 4]
     spreads = middles.std(axis=-1, dtype=np.float64)
-    moving = spreads[spreads > 1e-5 * np.abs(middles).max()]  # more than the rounding of a constant
-    if len(moving) > len(spreads) / 2 and not 0.1 < (typical := np.median(moving)) < 3000:
-        problem = f"{recording.path}: {channel.name} varies by {typical:.2g} µV, which no head gives"
-        if channel.role == "eeg":
-            raise InputError(f"{problem}. Give its true unit with --unit (uV, mV or V), or another --eeg.")
-        notice(f"{problem}. Check its unit.")
+    moving = spreads[spreads > ROUNDING_SHARE * np.abs(middles).max()]
+    if len(moving) <= len(spreads) / 2:  # flat, which is another fault
+        return
+    typical = np.median(moving)
+    lowest, highest = PLAUSIBLE_MICROVOLTS
+    if lowest < typical < highest:
+        return
+    problem = f"{recording.path}: {channel.name} varies by {typical:.2g} µV, which no head gives"
+    if channel.role == "eeg":
+        raise InputError(f"{problem}. Give its true unit with --unit (uV, mV or V), or another --eeg.")
+    notice(f"{problem}. Check its unit.")
 
 
-def _gain(recording: Recording, lead: Lead, unit: str | None) -> float:
+def _check_lead(recording: Recording, lead: Lead) -> None:
     where = f"{recording.path}: channel {lead.label!r}"
-    if not RATES[0] <= lead.rate <= RATES[1]:
+    lowest, highest = RATES
+    if not lowest <= lead.rate <= highest:
         raise InputError(
-            f"{where} is sampled at {lead.rate:g} Hz, outside {RATES[0]} to {RATES[1]:,} Hz. "
+            f"{where} is sampled at {lead.rate:g} Hz, outside {lowest} to {highest:,} Hz. "
             "Choose another with --eeg or --eog."
         )
-    if sum(other.label == lead.label for other in recording.leads) > 1:
+    if _labels(recording).count(lead.label) > 1:
         notice(f"{where} occurs more than once; the first is read.")
-    if gain := microvolts_per(unit or lead.unit):
-        return gain
+
+
+def _microvolts(recording: Recording, lead: Lead, unit: str | None) -> float:
+    """In one of the lead's units, or in the ``unit`` that the user gave."""
+    if microvolts := microvolts_per(unit or lead.unit):
+        return microvolts
     if unit:
         raise InputError(f"Unknown --unit {unit!r}. Known: uV, mV, V.")
     found = f"the unknown unit {lead.unit!r}" if lead.unit else "no unit"
-    raise InputError(f"{where} has {found}. Give it with --unit (uV, mV or V).")
+    raise InputError(
+        f"{recording.path}: channel {lead.label!r} has {found}. Give it with --unit (uV, mV or V)."
+    )

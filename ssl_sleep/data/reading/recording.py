@@ -3,26 +3,34 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ssl_sleep.core.epochs import EPOCH_SECONDS, N_TIMES, SFREQ, UNSCORED, live_channels
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.cohorts import reader_of
-from ssl_sleep.data.cohorts.base import Entry
+from ssl_sleep.data.cohorts.base import Entry, person_digest
 from ssl_sleep.data.hypnograms.placing import aligned, check_fit, epochs_of
 from ssl_sleep.data.hypnograms.scoring import Scoring
-from ssl_sleep.data.night import Channel, Night, digest
+from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.data.reading.cutting import SLACK_SECONDS, cut
-from ssl_sleep.data.reading.damage import parsing
-from ssl_sleep.data.reading.limits import check_duration
-from ssl_sleep.data.reading.montage import check_amplitude, choose
+from ssl_sleep.data.reading.cutting import cut
+from ssl_sleep.data.reading.limits import check_duration, parsing
+from ssl_sleep.data.reading.montage import Choice, check_amplitude, choose
 from ssl_sleep.data.reading.trimming import kept_epochs
-from ssl_sleep.data.signals.base import Recording
+from ssl_sleep.data.signals.base import SLACK_SECONDS, Recording
 
 SIMULATION_MARKER = "SIMULATED.json"
 BLOCK_SAMPLES = 2**18  # read at a time, so that only the finished night takes memory
+MARKER_DEPTH = 3  # folders above a simulated recording, at most
+
+
+class _Epochs(NamedTuple):
+    onsets: np.ndarray
+    seconds: float
+    stages: np.ndarray
+    second_stages: np.ndarray | None
 
 
 def read_recording(path: str | Path, options: ReadOptions | None = None) -> Night:
@@ -47,94 +55,118 @@ def read_night(
         recording = recording or entry.reader.open(entry)
         check_duration(entry.path, recording.seconds)
         scorings = entry.reader.scorings(entry, recording, options) if with_stages else []
-        onsets, stages, second, epoch_seconds = _epochs(entry, recording, scorings, options)
-        channels, signals, usable = _signals(entry, recording, onsets, epoch_seconds, options)
+        epochs = _epochs(entry, recording, scorings, options)
+        choices = _choices(entry, recording, options)
+        signals, usable = _signals(recording, choices, epochs)
+    channels = tuple(choice.channel for choice in choices)
+
+    fingerprint = recording.fingerprint
     if not usable.any():
         notice(f"{entry.path}: {channels[0].name} is flat throughout, so no epoch of it can be used.")
-    seed = simulation_seed(entry.path) if recording.simulation_seed is None else recording.simulation_seed
+        fingerprint = ""  # flat recordings are all alike
+    seed = recording.simulation_seed
+    if seed is None:
+        seed = simulation_seed(entry.path)
     cohort = entry.cohort if seed is None else f"simulated-{entry.reader.name}-{seed}"
-    fingerprint = recording.fingerprint if usable.any() else ""
-    # Any lab may have a night1.edf, so a file that is its own person is known by its samples too.
-    identity = (
-        (entry.name, fingerprint) if entry.subject is None else (*filter(None, [entry.site]), entry.subject)
-    )
     return Night(
-        entry.name,
-        entry.subject or entry.name,
-        cohort,
-        signals,
-        stages,
-        usable,
-        channels,
-        person=digest(cohort, *identity),
+        name=entry.name,
+        subject=entry.subject or entry.name,
+        cohort=cohort,
+        values=signals,
+        stages=epochs.stages,
+        usable=usable,
+        channels=channels,
+        person=_person(entry, cohort, fingerprint),
         fingerprint=fingerprint,
         simulated=seed is not None,
-        second_stages=second,
-        onset=float(onsets[0]),
-        epoch_seconds=epoch_seconds,
+        second_stages=epochs.second_stages,
+        onset=float(epochs.onsets[0]),
+        epoch_seconds=epochs.seconds,
         start=recording.start,
     )
 
 
 def simulation_seed(path: Path) -> int | None:
     """The seed in the marker of the simulation that ``path`` lies in, if any."""
-    for folder in path.absolute().parents[:3]:
-        if (marker := folder / SIMULATION_MARKER).is_file():
+    for folder in path.absolute().parents[:MARKER_DEPTH]:
+        marker = folder / SIMULATION_MARKER
+        if marker.is_file():
             with parsing(marker, "a simulation's marker"):
                 return int(json.loads(marker.read_text(encoding="utf-8"))["seed"])
     return None
 
 
-def _epochs(
-    entry: Entry, recording: Recording, scorings: list[Scoring], options: ReadOptions
-) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, float]:
-    """The onsets, stages, second scorer's stages and length of the epochs to keep."""
+def _person(entry: Entry, cohort: str, fingerprint: str) -> str:
+    if entry.subject is None:
+        # Any lab may have a night1.edf, so a file that is its own person is known by its samples too.
+        return digest(cohort, entry.name, fingerprint)
+    return person_digest(cohort, entry.site, entry.subject)
+
+
+def _epochs(entry: Entry, recording: Recording, scorings: list[Scoring], options: ReadOptions) -> _Epochs:
+    """The epochs to keep."""
     if options.scorer == 2:
         if len(scorings) < 2:
             raise InputError(f"{entry.path} has no second scorer's hypnogram. Leave out --scorer 2.")
         scorings = scorings[::-1]
-    scorings = [replace(s, clock=None) if options.ignore_clock else aligned(s, recording) for s in scorings]
-    second, epoch_seconds = None, scorings[0].epoch_seconds if scorings else EPOCH_SECONDS
+    if options.ignore_clock:
+        scorings = [replace(scoring, clock=None) for scoring in scorings]
+    scorings = [aligned(scoring, recording) for scoring in scorings]
+
     if scorings:
         lenient = options.allow_length_mismatch or entry.reader.scoring_outlasts_signal or options.scorer == 2
         check_fit(scorings[0], recording, lenient)
+        seconds = scorings[0].epoch_seconds
         onsets, stages = epochs_of(scorings[0], recording.seconds)
     else:
+        seconds = EPOCH_SECONDS
         onsets = EPOCH_SECONDS * np.arange((recording.seconds + SLACK_SECONDS) // EPOCH_SECONDS)
         stages = np.full(len(onsets), UNSCORED, np.int8)
+
     count = len(onsets) - (options.drop_last or 0)
     if count < 1:
         raise InputError(
             f"{entry.path} lasts {recording.seconds:g} s, which leaves no whole epoch. Give a longer one."
         )
-    kept = kept_epochs(stages[:count], options.trim or entry.reader.trim, epoch_seconds)
+    kept = kept_epochs(stages[:count], options.trim or entry.reader.trim, seconds)
+    second_stages = None
     if len(scorings) > 1:
-        their_onsets, theirs = epochs_of(scorings[1], recording.seconds)
-        second = np.append(theirs, np.int8(UNSCORED))[
-            np.searchsorted(their_onsets, onsets[kept] - epoch_seconds / 2)
-        ]
-    return onsets[kept], stages[kept], second, epoch_seconds
+        second_stages = _nearest_stages(scorings[1], recording, onsets[kept], seconds)
+    return _Epochs(onsets[kept], seconds, stages[kept], second_stages)
 
 
-def _signals(
-    entry: Entry, recording: Recording, onsets: np.ndarray, epoch_seconds: float, options: ReadOptions
-) -> tuple[tuple[Channel, ...], np.ndarray, np.ndarray]:
+def _nearest_stages(scoring: Scoring, recording: Recording, onsets: np.ndarray, seconds: float) -> np.ndarray:
+    """Another scorer's stages for the epochs of ``seconds`` at ``onsets``; unscored past their last."""
+    their_onsets, their_stages = epochs_of(scoring, recording.seconds)
+    positions = np.searchsorted(their_onsets, onsets - seconds / 2)
+    return np.append(their_stages, np.int8(UNSCORED))[positions]
+
+
+def _choices(entry: Entry, recording: Recording, options: ReadOptions) -> list[Choice]:
     cohort = entry.reader
-    choices = [
-        *choose(recording, "eeg", entry.eeg or options.eeg, cohort.eeg, cohort.aliases, options.unit),
-        *choose(recording, "eog", entry.eog or options.eog, cohort.eog, cohort.aliases, options.unit),
-    ]
-    signals = np.empty((len(onsets), len(choices), N_TIMES), np.float32)
-    usable = np.empty(len(onsets), bool)
-    step = max(1, int(BLOCK_SAMPLES / EPOCH_SECONDS / max(SFREQ, *(c.terms[0][0].rate for c in choices))))
-    for at in range(0, len(onsets), step):
-        block, times = signals[at : at + step], onsets[at : at + step]
-        for index, (_, ((lead, gain), *subtracted)) in enumerate(choices):
-            np.multiply(cut(recording, lead, times, epoch_seconds), gain, out=block[:, index])
-            for lead, gain in subtracted:
-                block[:, index] += gain * cut(recording, lead, times, epoch_seconds)
+    eeg = choose(recording, "eeg", entry.eeg or options.eeg, cohort.eeg, cohort.aliases, options.unit)
+    eog = choose(recording, "eog", entry.eog or options.eog, cohort.eog, cohort.aliases, options.unit)
+    return eeg + eog
+
+
+def _signals(recording: Recording, choices: list[Choice], epochs: _Epochs) -> tuple[np.ndarray, np.ndarray]:
+    """(epochs, channels, 3000) in µV, and which epochs are usable."""
+    count = len(epochs.onsets)
+    signals = np.empty((count, len(choices), N_TIMES), np.float32)
+    usable = np.empty(count, bool)
+    highest_rate = max(SFREQ, *(choice.terms[0].lead.rate for choice in choices))
+    block_epochs = max(1, int(BLOCK_SAMPLES / EPOCH_SECONDS / highest_rate))
+    for start in range(0, count, block_epochs):
+        rows = slice(start, start + block_epochs)
+        block = signals[rows]
+        onsets = epochs.onsets[rows]
+        for index, choice in enumerate(choices):
+            first, *others = choice.terms
+            np.multiply(cut(recording, first.lead, onsets, epochs.seconds), first.factor, out=block[:, index])
+            for term in others:
+                block[:, index] += term.factor * cut(recording, term.lead, onsets, epochs.seconds)
         block[~np.isfinite(block.sum(axis=-1))] = 0
-        usable[at : at + step] = live_channels(block[:, :1])[:, 0]
+        usable[rows] = live_channels(block[:, :1])[:, 0]
     for index, choice in enumerate(choices):
         check_amplitude(recording, choice.channel, signals[:, index])
-    return tuple(choice.channel for choice in choices), signals, usable
+    return signals, usable

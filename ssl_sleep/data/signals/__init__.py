@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ssl_sleep.data.reading.damage import parsing
-from ssl_sleep.data.reading.limits import MAX_RECORDING_BYTES, check_file
+from ssl_sleep.data.reading.limits import MAX_RECORDING_BYTES, check_file, parsing
 from ssl_sleep.data.signals.base import Recording
 from ssl_sleep.data.signals.edf import open_edf
 from ssl_sleep.data.signals.extracts import open_mat, open_npz

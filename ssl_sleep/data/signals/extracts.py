@@ -1,8 +1,10 @@
 """Epochs that someone has already cut: other projects' ``.npz`` files, and ISRUC's ``.mat`` extracts."""
 
+import math
 import re
 import zipfile
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -63,10 +65,11 @@ def _as_epochs(path: Path, x: np.ndarray, stated_rate: float, seconds: float) ->
     if x.ndim != 2 or not x.size:
         raise InputError(f"{path} has x of shape {x.shape}. Save one channel a file, as (epochs, samples).")
     # SleePyCo records the rate of the source beside samples at 100 Hz, and widens shorter epochs to 30 s.
-    if x.shape[1] == N_TIMES and abs(stated_rate * seconds - N_TIMES) > 1:
+    stated_width = stated_rate * seconds
+    if x.shape[1] == N_TIMES and abs(stated_width - N_TIMES) > 1:
         margin = round(SFREQ * (EPOCH_SECONDS - seconds) / 2)
         x = x[:, margin : N_TIMES - margin]
-    if x.shape[1] != SFREQ * seconds and abs(stated_rate * seconds - x.shape[1]) > 1:
+    if x.shape[1] != SFREQ * seconds and abs(stated_width - x.shape[1]) > 1:
         raise InputError(
             f"{path} has {x.shape[1]} samples an epoch, which is not {seconds:g} s at {stated_rate:g} Hz. "
             "Correct fs, or add epoch_duration."
@@ -79,7 +82,8 @@ def open_mat(path: Path) -> Recording:
 
     shapes = {name: shape for name, shape, _ in whosmat(path) if role_of(name) and len(shape) == 2}
     check_channel_count(path, len(shapes))
-    if not shapes or 8 * sum(rows * columns for rows, columns in shapes.values()) > MAX_ARRAY_BYTES:
+    n_values = sum(rows * columns for rows, columns in shapes.values())
+    if not shapes or n_values * np.float64().itemsize > MAX_ARRAY_BYTES:
         raise InputError(
             f"{path} is not one of ISRUC's extracts, with arrays such as C3_A2. Give the .rec file."
         )
@@ -90,15 +94,18 @@ def open_mat(path: Path) -> Recording:
 def _joined(
     path: Path, channels: Sequence[tuple[str, np.ndarray]], seconds: float, role: str | None = None
 ) -> Recording:
-    def lead(label: str, epochs: np.ndarray) -> Lead:
-        def read(start: int, stop: int) -> np.ndarray:
-            first, skipped = divmod(start, epochs.shape[1])
-            rows = epochs[first : -(-stop // epochs.shape[1])]
-            return rows.ravel()[skipped : skipped + stop - start].astype(np.float32)
+    """A recording whose channels are (epochs, samples) arrays, laid end to end."""
+    leads = [
+        Lead(label, epochs.shape[1] / seconds, "uV", partial(_samples, epochs), role)
+        for label, epochs in channels
+    ]
+    arrays = [epochs for _, epochs in channels]
+    count = min(map(len, arrays))
+    return Recording(path, leads, [(0.0, count * seconds)], fingerprint(arrays[0]))
 
-        return Lead(label, epochs.shape[1] / seconds, "uV", read, role)
 
-    count = min(len(epochs) for _, epochs in channels)
-    return Recording(
-        path, [lead(*c) for c in channels], [(0.0, count * seconds)], fingerprint(channels[0][1])
-    )
+def _samples(epochs: np.ndarray, start: int, stop: int) -> np.ndarray:
+    width = epochs.shape[1]
+    first, skipped = divmod(start, width)
+    rows = epochs[first : math.ceil(stop / width)]
+    return rows.ravel()[skipped : skipped + stop - start].astype(np.float32)

@@ -10,8 +10,10 @@ import numpy as np
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.reading.limits import check_channel_count
-from ssl_sleep.data.signals.base import Annotation, Lead, Recording, digest_of
+from ssl_sleep.data.signals.base import Annotation, Lead, Recording, digest_of, spread_over
 
+_FINGERPRINT_BLOCKS = 32
+_BLOCK_SAMPLES = 256
 _MNE_LOCK = threading.Lock()  # its log level and lazy imports are shared by all threads
 
 
@@ -30,7 +32,7 @@ def open_with_mne(path: Path) -> Recording:
 def from_raw(raw: Any, path: Path) -> Recording:
     """``path`` names the recording in messages."""
     check_channel_count(path, len(raw.ch_names))
-    rate, date = raw.info["sfreq"], raw.info["meas_date"]
+    rate = raw.info["sfreq"]
 
     def read(index: int, start: int, stop: int) -> np.ndarray:
         with _MNE_LOCK:
@@ -41,12 +43,17 @@ def from_raw(raw: Any, path: Path) -> Recording:
         return [Annotation(onset - raw.first_time, duration, str(text)) for onset, duration, text in notes]
 
     kinds = raw.get_channel_types()
-    starts = np.linspace(0, max(0, raw.n_times - 256), 32).astype(int).tolist()
-    return Recording(
-        path,
-        [Lead(label, rate, "V", partial(read, i), kinds[i]) for i, label in enumerate(raw.ch_names)],
-        [(0.0, raw.n_times / rate)],
-        digest_of(raw.get_data(start=start, stop=start + 256, verbose="error") for start in starts),
-        annotations,
-        date and date.replace(tzinfo=None) + timedelta(seconds=raw.first_time),
+    leads = [
+        Lead(label, rate, "V", partial(read, index), kinds[index]) for index, label in enumerate(raw.ch_names)
+    ]
+    start = None
+    if date := raw.info["meas_date"]:
+        start = date.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
+    return Recording(path, leads, [(0.0, raw.n_times / rate)], _fingerprint(raw), annotations, start)
+
+
+def _fingerprint(raw: Any) -> str:
+    starts = spread_over(raw.n_times - _BLOCK_SAMPLES, _FINGERPRINT_BLOCKS).tolist()
+    return digest_of(
+        raw.get_data(start=start, stop=start + _BLOCK_SAMPLES, verbose="error") for start in starts
     )

@@ -16,11 +16,15 @@ _SIGNAL = re.compile(
     r"\s+\d+\s+(?P<zero>-?\d+)(?:\s+-?\d+){3}\s+(?P<label>.+)"
 )
 _NOT_RECORDED = -32768
+_SAMPLE_BYTES = 2
+_DEFAULT_GAIN = 200
+_DEFAULT_UNIT = "mV"
 
 
 def read_header(path: Path) -> tuple[float, int, list[str]]:
     """The rate, the number of samples, and a line for each signal."""
-    first, *lines = [line.strip() for line in read_text(path).splitlines() if line.strip()[:1] not in "#"]
+    stripped = [line.strip() for line in read_text(path).splitlines()]
+    first, *lines = [line for line in stripped if line and not line.startswith("#")]
     _, count, rate, length = first.split()[:4]
     check_channel_count(path, int(count))
     if len(lines) < int(count):
@@ -33,20 +37,25 @@ def open_wfdb(path: Path) -> Recording:
     signals = [match for line in lines if (match := _SIGNAL.fullmatch(line))]
     if len(signals) < len(lines) or len({signal["file"] for signal in signals}) != 1:
         raise InputError(f"{path} is not a WFDB record of 16-bit samples in one file. Convert it to EDF.")
-    data, offset = path.with_name(signals[0]["file"]), int(signals[0]["offset"] or 0)
+    data = path.with_name(signals[0]["file"])
+    offset = int(signals[0]["offset"] or 0)
     check_file(data, MAX_RECORDING_BYTES)
-    length = min(promised, (data.stat().st_size - offset) // (2 * len(signals)))
+    length = min(promised, (data.stat().st_size - offset) // (_SAMPLE_BYTES * len(signals)))
     if length < promised:
         notice(f"{data} is truncated: it has {length:,} of its {promised:,} samples. Download it again.")
     samples = np.memmap(data, "<i2", "r", offset, (length, len(signals)))
 
     def read(index: int, start: int, stop: int) -> np.ndarray:
-        signal, values = signals[index], samples[start:stop, index].astype(np.float32)
+        signal = signals[index]
+        baseline = int(signal["baseline"] or signal["zero"])
+        gain = float(signal["gain"]) or _DEFAULT_GAIN
+        values = samples[start:stop, index].astype(np.float32)
         values[values == _NOT_RECORDED] = np.nan
-        return (values - int(signal["baseline"] or signal["zero"])) / (float(signal["gain"]) or 200)
+        return (values - baseline) / gain
 
     leads = [
-        Lead(s["label"], rate, s["unit"] or "mV", partial(read, index)) for index, s in enumerate(signals)
+        Lead(signal["label"], rate, signal["unit"] or _DEFAULT_UNIT, partial(read, index))
+        for index, signal in enumerate(signals)
     ]
     missing = (promised - length) / rate
     return Recording(path, leads, [(0.0, length / rate)], fingerprint(samples), missing_seconds=missing)
