@@ -9,7 +9,7 @@ from scipy.signal import welch
 from ssl_sleep.core.epochs import N1, N2, N3, REM, WAKE
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.simulator import VERSION, background, simulate
-from ssl_sleep.data.simulator.hypnogram import draw_course, score
+from ssl_sleep.data.simulator.course import draw_course, score
 from ssl_sleep.data.simulator.layouts import LAYOUTS
 from ssl_sleep.data.simulator.person import draw_person
 

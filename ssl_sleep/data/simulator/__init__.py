@@ -8,15 +8,17 @@ import numpy as np
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.files import remove_partial, write_text
-from ssl_sleep.data.simulator.hypnogram import draw_course, score
+from ssl_sleep.data.reading.recording import SIMULATION_MARKER
+from ssl_sleep.data.signals.edf import RECORDING_FIELD, SIMULATION_TOKEN
+from ssl_sleep.data.simulator.course import draw_course, score
 from ssl_sleep.data.simulator.layouts import LAYOUTS, Layout
 from ssl_sleep.data.simulator.montage import record
 from ssl_sleep.data.simulator.person import draw_person
 
 VERSION = 2
 """Rises whenever the same arguments give other files. It keys the cache."""
-MARKER = "SIMULATED.json"
-MAX_SUBJECTS = 100  # Sleep-EDF's names have two digits for the person
+MARKER = SIMULATION_MARKER
+MAX_PEOPLE = 100  # Sleep-EDF's names have two digits for the person
 MAX_SEED = 2**32 - 1
 HOURS = (0.1, 24.0)
 
@@ -37,27 +39,31 @@ def simulate(
     out = Path(out)
     _check_arguments(subjects, layout, seed, hours, nights)
     cohort = LAYOUTS[layout]
-    token = f"ssl_sleep_simulated_seed_{seed}"
-    numbers = [(subject, night) for subject in range(subjects) for night in range(nights)]
-    _claim(out, {path for number in numbers for path in cohort.paths(out, *number)}, token, cohort)
+    token = f"{SIMULATION_TOKEN}{seed}"
+    files = {
+        (number, night): cohort.paths(out, number, night)
+        for number in range(subjects)
+        for night in range(nights)
+    }
+    _claim(out, set().union(*files.values()), token, cohort)
 
-    for subject, night in numbers:
-        key = [seed, list(LAYOUTS).index(layout), subject]
-        person = draw_person(np.random.default_rng([*key, 0]), cohort.population)
-        rng = np.random.default_rng([*key, 1 + night])
+    for (number, night), paths in files.items():
+        person_seed = [seed, list(LAYOUTS).index(layout), number]
+        person = draw_person(np.random.default_rng([*person_seed, 0]), cohort.population)
+        rng = np.random.default_rng([*person_seed, 1 + night])
         course = draw_course(rng, person, hours)
         scorings = [score(rng, course) for _ in range(cohort.n_scorers)]
         leads = record(rng, person, course, cohort.montage)
-        cohort.write(cohort.paths(out, subject, night), leads, scorings, token)
+        cohort.write(paths, leads, scorings, token)
     write_text(out / MARKER, json.dumps({"seed": seed, "layout": layout, "version": VERSION}) + "\n")
 
 
 def _check_arguments(subjects: int, layout: str, seed: int, hours: float | None, nights: int) -> None:
     if layout not in LAYOUTS:
         raise InputError(f"Unknown --layout {layout!r}. Known: {', '.join(LAYOUTS)}.")
-    if not 1 <= subjects <= MAX_SUBJECTS:
+    if not 1 <= subjects <= MAX_PEOPLE:
         raise InputError(
-            f"--subjects must be from 1 to {MAX_SUBJECTS}; got {subjects}. "
+            f"--subjects must be from 1 to {MAX_PEOPLE}; got {subjects}. "
             "For more data, raise --nights or simulate again with another --seed."
         )
     if not 1 <= nights <= LAYOUTS[layout].max_nights:
@@ -76,7 +82,8 @@ def _claim(out: Path, planned: set[Path], token: str, cohort: Layout) -> None:
         raise InputError(f"{out} is a file. Give --out a new or empty folder.")
     held = sorted(path for path in out.rglob("*") if not path.is_dir() and not path.name.startswith("."))
     for path in held:
-        if path != out / MARKER and not (path in planned and _has_token(cohort.recording_of(path), token)):
+        is_ours = path in planned and _has_token(cohort.recording_of(path), token)
+        if not is_ours and path != out / MARKER:
             raise InputError(
                 f"{out} holds {path.relative_to(out)}, which is not part of this simulation. "
                 "Give --out a new or empty folder."
@@ -90,4 +97,5 @@ def _has_token(recording: Path, token: str) -> bool:
     if not recording.is_file():
         return False
     with recording.open("rb") as file:
-        return token.encode() in file.read(168)[88:].split()
+        header = file.read(RECORDING_FIELD.stop)
+    return token.encode() in header[RECORDING_FIELD].split()

@@ -3,12 +3,15 @@
 import numpy as np
 from scipy import fft
 
-from ssl_sleep.core.epochs import SFREQ, WAKE
+from ssl_sleep.core.epochs import N_STAGES, SFREQ, WAKE
 from ssl_sleep.data.simulator.course import STEP_SAMPLES, Course, drift, remember
 from ssl_sleep.data.simulator.person import KNOTS, Person, smooth_curves
 
 FREQUENCIES = fft.rfftfreq(2 * STEP_SAMPLES, 1 / SFREQ)
 CACHED_STEPS = 128  # as many frames as the processor's cache holds
+HIGH_PASS_HZ = 0.16
+SPECTRAL_DRIFTS = ((0.26, 1200), (0.24, 30), (0.3, 2))
+"""The size in ln power, and the memory in steps, of each way in which the spectrum wanders."""
 
 LOG_SPECTRA = np.array(
     [
@@ -25,15 +28,16 @@ _TO_FREQUENCIES = np.stack(
     [np.interp(np.log(FREQUENCIES.clip(KNOTS[0])), np.log(KNOTS), row) for row in np.eye(len(KNOTS))]
 ).astype(np.float32)
 _WINDOW = np.sin(np.pi * (np.arange(2 * STEP_SAMPLES, dtype=np.float32) + 0.5) / (2 * STEP_SAMPLES))
-_HIGH_PASS = (FREQUENCIES**2 / (FREQUENCIES**2 + 0.16**2)).astype(np.float32)
+_HIGH_PASS = (FREQUENCIES**2 / (FREQUENCIES**2 + HIGH_PASS_HZ**2)).astype(np.float32)
 
 
 def cortex_spectrum(rng: np.random.Generator, person: Person, course: Course) -> np.ndarray:
     """(steps, frequencies) in µV²/Hz, without the rhythms."""
     n = len(course)
-    blend = course.blend + 0.7 * course.arousal[:, None] * (np.eye(len(LOG_SPECTRA))[WAKE] - course.blend)
+    towards_wake = np.eye(N_STAGES)[WAKE] - course.blend
+    blend = course.blend + 0.7 * course.arousal[:, None] * towards_wake
     knots = blend @ (LOG_SPECTRA + person.spectrum) + 0.12 * smooth_curves(rng, 1)
-    for size, memory in ((0.26, 1200), (0.24, 30), (0.3, 2)):
+    for size, memory in SPECTRAL_DRIFTS:
         knots += size * remember(smooth_curves(rng, n), memory)
     return np.exp(knots.astype(np.float32) @ _TO_FREQUENCIES) * _HIGH_PASS
 
@@ -86,8 +90,10 @@ def synthesise(rng: np.random.Generator, spectrum: np.ndarray) -> np.ndarray:
     for start in range(0, len(spectrum), CACHED_STEPS):
         block = spectrum[start : start + CACHED_STEPS]
         # Uniform numbers are quicker to draw than normal ones, and the transform makes their sum normal.
-        noise = (rng.random((*block.shape, 2), dtype=np.float32) - 0.5).view(np.complex64)[..., 0]
+        real_and_imaginary = rng.random((*block.shape, 2), dtype=np.float32) - 0.5
+        noise = real_and_imaginary.view(np.complex64)[..., 0]
         frames = fft.irfft(noise * np.sqrt(block * (6 * SFREQ * STEP_SAMPLES))) * _WINDOW
-        halves[start:][: len(block)] += frames[:, :STEP_SAMPLES]
-        halves[start + 1 :][: len(block)] += frames[:, STEP_SAMPLES:]
+        stop = start + len(block)
+        halves[start:stop] += frames[:, :STEP_SAMPLES]
+        halves[start + 1 : stop + 1] += frames[:, STEP_SAMPLES:]
     return halves.ravel()[STEP_SAMPLES // 2 : -STEP_SAMPLES // 2]

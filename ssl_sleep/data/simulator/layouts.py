@@ -1,6 +1,7 @@
 """Each simulated cohort: who sleeps in it, how they are wired, and the files that it is written as."""
 
 from datetime import time
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from ssl_sleep.data.simulator.montage import BIPOLAR, MASTOID, Montage
 from ssl_sleep.data.simulator.person import Population
 
 START = time(22, 0)
+DIGITAL_LIMIT = 2**15 - 1
 
 
 class Layout:
@@ -21,7 +23,7 @@ class Layout:
     n_scorers: int
     max_nights: int
 
-    def paths(self, out: Path, subject: int, night: int) -> list[Path]:
+    def paths(self, out: Path, person: int, night: int) -> list[Path]:
         """The recording, then each scoring. People and nights count from zero."""
         raise NotImplementedError
 
@@ -43,30 +45,21 @@ class SleepEdf(Layout):
     n_scorers = 1
     max_nights = 9
 
-    def paths(self, out: Path, subject: int, night: int) -> list[Path]:
-        stem = f"sleep-cassette/SC4{subject:02d}{night + 1}E"
+    def paths(self, out: Path, person: int, night: int) -> list[Path]:
+        stem = f"sleep-cassette/SC4{person:02d}{night + 1}E"
         return [out / f"{stem}0-PSG.edf", out / f"{stem}C-Hypnogram.edf"]
 
     def write(
         self, paths: list[Path], leads: dict[str, np.ndarray], scorings: list[np.ndarray], token: str
     ) -> None:
-        signals = [_signal(name, x, SFREQ, 1000 if "EOG" in name else 250) for name, x in leads.items()]
-        _write_edf(paths[0], token, signals, EPOCH_SECONDS)
-
-        marks = np.array(list("W123R"))[scorings[0]]
-        size = leads["EEG Fpz-Cz"].reshape(-1, N_TIMES).std(axis=1)
-        deep = scorings[0] == N3
-        marks[deep & (size > 1.1 * np.median(size[deep]))] = "4"
-        starts = np.flatnonzero(np.append(True, marks[1:] != marks[:-1]))
-        runs = [
-            EdfAnnotation(
-                float(EPOCH_SECONDS * start), float(EPOCH_SECONDS * n), f"Sleep stage {marks[start]}"
-            )
-            for start, n in zip(starts, np.diff(starts, append=len(marks)), strict=True)
-        ]
-        # As in the real files, the scoring outlasts the signal.
-        runs.append(EdfAnnotation(float(EPOCH_SECONDS * len(marks)), 3600.0, "Sleep stage ?"))
-        _write_edf(paths[1], token, [], None, runs)
+        signals = []
+        for name, values in leads.items():
+            limit = 1000 if "EOG" in name else 250
+            signals.append(_signal(name, values, SFREQ, limit))
+        recording, hypnogram = paths
+        _write_edf(recording, token, signals, record_seconds=EPOCH_SECONDS)
+        marks = _rk_marks(scorings[0], leads["EEG Fpz-Cz"])
+        _write_edf(hypnogram, token, [], annotations=_bout_annotations(marks))
 
 
 class Isruc(Layout):
@@ -77,8 +70,8 @@ class Isruc(Layout):
     n_scorers = 2
     max_nights = 1  # subgroup III has one night a person
 
-    def paths(self, out: Path, subject: int, night: int) -> list[Path]:
-        n = subject + 1
+    def paths(self, out: Path, person: int, night: int) -> list[Path]:
+        n = person + 1
         return [out / f"subgroupIII/{n}/{n}{ending}" for ending in (".rec", "_1.txt", "_2.txt")]
 
     def recording_of(self, path: Path) -> Path:
@@ -87,8 +80,8 @@ class Isruc(Layout):
     def write(
         self, paths: list[Path], leads: dict[str, np.ndarray], scorings: list[np.ndarray], token: str
     ) -> None:
-        signals = [_signal(name, _doubled_with_hum(x), 2 * SFREQ, 800) for name, x in leads.items()]
-        _write_edf(paths[0], token, signals, 2)
+        signals = [_signal(name, _doubled_with_hum(x), 2 * SFREQ, limit=800) for name, x in leads.items()]
+        _write_edf(paths[0], token, signals, record_seconds=2)
         for path, stages in zip(paths[1:], scorings, strict=True):
             write_text(path, "".join(f"{'01235'[stage]}\n" for stage in stages))
 
@@ -96,9 +89,31 @@ class Isruc(Layout):
 LAYOUTS: dict[str, Layout] = {"sleep-edf": SleepEdf(), "isruc": Isruc()}
 
 
+def _rk_marks(stages: np.ndarray, eeg: np.ndarray) -> np.ndarray:
+    """Rechtschaffen and Kales's stages, in which the larger epochs of deep sleep are stage 4."""
+    marks = np.array(list("W123R"))[stages]
+    size = eeg.reshape(-1, N_TIMES).std(axis=1)
+    deep = stages == N3
+    marks[deep & (size > 1.1 * np.median(size[deep]))] = "4"
+    return marks
+
+
+def _bout_annotations(marks: np.ndarray) -> list[EdfAnnotation]:
+    annotations = []
+    onset = 0.0
+    for mark, epochs in groupby(marks):
+        duration = float(EPOCH_SECONDS * len(list(epochs)))
+        annotations.append(EdfAnnotation(onset, duration, f"Sleep stage {mark}"))
+        onset += duration
+    # As in the real files, the scoring outlasts the signal.
+    return [*annotations, EdfAnnotation(onset, 3600.0, "Sleep stage ?")]
+
+
 def _doubled_with_hum(x: np.ndarray) -> np.ndarray:
     """At 200 Hz, with 50 Hz mains that is the stronger the noisier the electrode."""
-    reach, block = 8, 30
+    # A windowed sinc over `reach` samples on each side, applied as one matrix to each block.
+    reach = 8
+    block = 30
     lags = np.arange(2 * block) / 2 - np.arange(-reach, block + reach)[:, None]
     interpolation = np.sinc(lags) * np.cos(np.pi / 2 * np.clip(lags / reach, -1, 1))
     blocks = sliding_window_view(np.pad(x, reach), block + 2 * reach)[::block]
@@ -110,15 +125,15 @@ def _doubled_with_hum(x: np.ndarray) -> np.ndarray:
 
 def _signal(label: str, x: np.ndarray, sfreq: int, limit: float) -> EdfSignal:
     """Quantised to 16 bits, saturating at ``limit`` µV as an amplifier does."""
-    scaled = x * (32767 / limit)
-    digital = np.rint(scaled.clip(-32767, 32767, out=scaled), out=scaled).astype(np.int16)
+    scaled = x * (DIGITAL_LIMIT / limit)
+    digital = np.rint(scaled.clip(-DIGITAL_LIMIT, DIGITAL_LIMIT, out=scaled), out=scaled).astype(np.int16)
     return EdfSignal.from_digital(
         digital,
         sfreq,
         label=label,
         physical_dimension="uV",
         physical_range=(-limit, limit),
-        digital_range=(-32767, 32767),
+        digital_range=(-DIGITAL_LIMIT, DIGITAL_LIMIT),
     )
 
 
@@ -126,7 +141,7 @@ def _write_edf(
     path: Path,
     token: str,
     signals: list[EdfSignal],
-    record_seconds: float | None,
+    record_seconds: float | None = None,
     annotations: list[EdfAnnotation] | None = None,
 ) -> None:
     edf = Edf(

@@ -63,41 +63,23 @@ CACHED_SAMPLES = 15_000  # as many of every source as the processor's cache hold
 ALPHA_POWER = {"front": 0.3, "centre": 0.7, "back": 2.5}
 # Electrodes never sit in the same place twice, and what they pick up from outside the brain varies most.
 PLACEMENT = {"heartbeat": 0.8, "sweat": 0.5, "gaze": 0.3, "blinks": 0.3, "muscle": 0.2, "movements": 0.2}
+BRAIN_PLACEMENT = 0.08
+GAIN_EXPONENT_OUTSIDE_BRAIN = 0.6
 
 
 def record(
     rng: np.random.Generator, person: Person, course: Course, montage: Montage
 ) -> dict[str, np.ndarray]:
     """Each lead's signal, in µV at 100 Hz."""
-    cortex = background.cortex_spectrum(rng, person, course)
-    rhythms = background.rhythm_spectrum(rng, person, course)
-    brain = {
-        **{
-            place: background.synthesise(rng, cortex + power * rhythms)
-            for place, power in ALPHA_POWER.items()
-        },
-        "spindles": events.spindles(rng, person, course),
-        "slow waves": events.slow_waves(rng, person, course),
-        "theta waves": events.theta_waves(rng, course),
-    }
-    sources = brain | {
-        "gaze": events.gaze(rng, person, course),
-        "blinks": events.blinks(rng, person, course),
-        "muscle": background.muscle(rng, person, course),
-        "movements": events.movements(rng, course),
-        "sweat": events.sweat(rng, course),
-        "heartbeat": events.heartbeat(rng, person, course),
-    }
-    mixing = np.stack(
-        [
-            np.array(montage.weights[name])
-            * person.gain ** (1 if name in brain else 0.6)
-            * rng.lognormal(0, PLACEMENT.get(name, 0.08), len(montage.leads))
-            for name in sources
-        ],
-        axis=1,
-    )
-    mixing = (montage.gain * mixing).astype(np.float32)
+    brain = _brain_sources(rng, person, course)
+    sources = brain | _other_sources(rng, person, course)
+    columns = []
+    for name in sources:
+        gain = person.gain if name in brain else person.gain**GAIN_EXPONENT_OUTSIDE_BRAIN
+        placement = rng.lognormal(0, PLACEMENT.get(name, BRAIN_PLACEMENT), len(montage.leads))
+        columns.append(np.array(montage.weights[name]) * gain * placement)
+    mixing = (montage.gain * np.stack(columns, axis=1)).astype(np.float32)
+    # The amplifier's noise is uniform, and so spans √12 standard deviations.
     spans = (np.sqrt(12) * montage.noise * rng.lognormal(0, 0.9, (len(mixing), 1))).astype(np.float32)
     leads = np.empty((len(mixing), course.n_samples), dtype=np.float32)
     for start in range(0, course.n_samples, CACHED_SAMPLES):
@@ -105,3 +87,27 @@ def record(
         mixed = mixing @ np.stack([source[block] for source in sources.values()], dtype=np.float32)
         leads[:, block] = mixed + spans * (rng.random(mixed.shape, dtype=np.float32) - 0.5)
     return dict(zip(montage.leads, leads, strict=True))
+
+
+def _brain_sources(rng: np.random.Generator, person: Person, course: Course) -> dict[str, np.ndarray]:
+    cortex = background.cortex_spectrum(rng, person, course)
+    rhythms = background.rhythm_spectrum(rng, person, course)
+    ongoing = {
+        place: background.synthesise(rng, cortex + power * rhythms) for place, power in ALPHA_POWER.items()
+    }
+    return ongoing | {
+        "spindles": events.spindles(rng, person, course),
+        "slow waves": events.slow_waves(rng, person, course) + events.k_complexes(rng, person, course),
+        "theta waves": events.vertex_waves(rng, course) + events.sawtooth_waves(rng, course),
+    }
+
+
+def _other_sources(rng: np.random.Generator, person: Person, course: Course) -> dict[str, np.ndarray]:
+    return {
+        "gaze": person.eye_size * (events.saccades(rng, person, course) + events.eye_rolling(rng, course)),
+        "blinks": events.blinks(rng, person, course),
+        "muscle": background.muscle(rng, person, course),
+        "movements": events.body_movements(rng, course) + events.electrode_pops(rng, course),
+        "sweat": events.sweat(rng, course),
+        "heartbeat": events.heartbeat(rng, person, course),
+    }
