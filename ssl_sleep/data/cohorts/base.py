@@ -122,6 +122,14 @@ def person_digest(cohort: str, site: str, subject: str) -> str:
     return digest(cohort, subject)
 
 
+def folders_above(path: Path) -> list[Path]:
+    """From its own folder outwards. A folder that the path leaves again by ``..`` is not one of them."""
+    folder = path.absolute().parent
+    if ".." in folder.parts:
+        folder = folder.resolve()
+    return [folder, *folder.parents]
+
+
 def nearest(path: Path, candidates: Iterable[Path]) -> list[Path]:
     """Those of ``candidates`` that are closest to ``path`` in the tree of folders."""
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ssl_sleep.core.errors import notice
-from ssl_sleep.data.cohorts.base import Cohort, Entry
+from ssl_sleep.data.cohorts.base import Cohort, Entry, folders_above
 from ssl_sleep.data.hypnograms.scoring import NoStages, Scoring
 from ssl_sleep.data.hypnograms.table import from_rows
 from ssl_sleep.data.hypnograms.vocabulary import stage_of
@@ -113,10 +113,10 @@ def _declared_codes(columns: dict[str, Any], wanted: str | None) -> str | None:
 
 
 def _root(path: Path) -> Path:
-    for folder in path.absolute().parents[:ROOT_DEPTH]:
+    for folder in folders_above(path)[:ROOT_DEPTH]:
         if (folder / DESCRIPTION).exists():
             return folder
-    return path.absolute().parent
+    return folders_above(path)[0]
 
 
 def _dataset(root: Path) -> tuple[str, dict[str, str]]:
@@ -138,7 +138,7 @@ def _sidecars(path: Path, *endings: str) -> tuple[Path, ...]:
 def _sidecar(path: Path, ending: str) -> Path | None:
     """The nearest file whose entities are all the recording's own, by the principle of inheritance."""
     root = _root(path)
-    for folder in path.absolute().parents:
+    for folder in folders_above(path):
         visible = [file for file in folder.glob(f"*{ending}") if not file.name.startswith(".")]
         fitting = [file for file in visible if _entities(file) <= _entities(path)]
         if fitting or folder == root:

@@ -12,7 +12,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from ssl_sleep.core.errors import notice
-from ssl_sleep.data.cohorts.base import Cohort, Entry, nearest
+from ssl_sleep.data.cohorts.base import Cohort, Entry, folders_above, nearest
 from ssl_sleep.data.hypnograms.scoring import Scoring, listed
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.signals.base import Recording
@@ -110,7 +110,7 @@ def _subgroups(paths: list[Path], cohort: str | None) -> dict[Path, int]:
 
 
 def _clearly_named(path: Path) -> int | None:
-    folders = path.absolute().parents
+    folders = folders_above(path)
     near = folders[:NAMING_DEPTH]
     # A vague name nearby never hides a clear one, however far up that is.
     if _named_folder(near, _VAGUE_NAME):
@@ -247,7 +247,7 @@ def _has_own_recording(hypnogram: Path) -> bool:
 
 
 def _lies_in_isruc_folder(path: Path) -> bool:
-    folders = list(path.absolute().parents)
+    folders = folders_above(path)
     is_laid_out_alike = folders[0].name == path.stem
     if not is_laid_out_alike:
         folders = folders[:NAMING_DEPTH]
@@ -269,16 +269,16 @@ def _subgroup_named(folders: Iterable[Path], pattern: re.Pattern[str]) -> int | 
 
 
 def _folders_above_all(paths: Sequence[Path]) -> set[Path]:
-    return set.intersection(*(set(path.absolute().parents) for path in paths))
+    return set.intersection(*(set(folders_above(path)) for path in paths))
 
 
 def _own_folders(path: Path, shared: set[Path]) -> list[Path]:
-    return [folder for folder in path.absolute().parents[:NAMING_DEPTH] if folder not in shared]
+    return [folder for folder in folders_above(path)[:NAMING_DEPTH] if folder not in shared]
 
 
 def _numbered_folders(path: Path) -> list[Path]:
     """The folders named by a number, from that of ``path`` outwards: at most night, person and subgroup."""
-    return list(takewhile(lambda folder: folder.name.isdecimal(), path.absolute().parents[:3]))
+    return list(takewhile(lambda folder: folder.name.isdecimal(), folders_above(path)[:3]))
 
 
 def _person_in_ii(path: Path) -> int | None:

@@ -10,7 +10,7 @@ import numpy as np
 from ssl_sleep.core.epochs import EPOCH_SECONDS, N_TIMES, SFREQ, UNSCORED, live_channels
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.cohorts import reader_of
-from ssl_sleep.data.cohorts.base import Entry, person_digest
+from ssl_sleep.data.cohorts.base import Entry, folders_above, person_digest
 from ssl_sleep.data.hypnograms.placing import aligned, check_fit, epochs_of
 from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.night import Night, digest
@@ -88,7 +88,7 @@ def read_night(
 
 def simulation_seed(path: Path) -> int | None:
     """The seed in the marker of the simulation that ``path`` lies in, if any."""
-    for folder in path.absolute().parents[:MARKER_DEPTH]:
+    for folder in folders_above(path)[:MARKER_DEPTH]:
         marker = folder / SIMULATION_MARKER
         if marker.is_file():
             with parsing(marker, "a simulation's marker"):

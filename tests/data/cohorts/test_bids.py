@@ -79,3 +79,11 @@ def test_bids_finds_the_stages_wherever_a_data_set_keeps_them(tmp_path):
         assert_sits_right(night)
     assert not nights[3].scored.any()
     assert len({night.person for night in nights}) == 4
+
+
+def test_the_working_folder_does_not_describe_data_beside_it(tmp_path, monkeypatch):
+    write_bids(tmp_path / "other", "sub-1_task-Sleep", 0)
+    write_lines(tmp_path / "other/participants.tsv", ["participant_id\tpid", "sub-1\t89"])
+    write_edf(tmp_path / "loose/sub-1_task-Sleep_eeg.edf", [signal("C4", tones())])
+    monkeypatch.chdir(tmp_path / "other")
+    assert open_data("../loose")[0].subject == "sub-1"

@@ -1,6 +1,7 @@
 """ISRUC-Sleep: its montages, its extracts, and which subgroup a night is of."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 from scipy.io import savemat
@@ -206,3 +207,10 @@ def test_a_labs_numbered_files_are_not_claimed_by_a_folders_name(root, above, en
 def test_unscored_nights_are_claimed_by_their_folder(root, night):
     lay_out(root, [night], [".rec"])
     assert found(root) == [("isruc-3", "4", 0)]
+
+
+def test_the_working_folder_does_not_name_data_beside_it(root, monkeypatch):
+    lay_out(root / "download", THIRD)
+    (root / "subgroupI").mkdir()
+    monkeypatch.chdir(root / "subgroupI")
+    assert found(Path("../download")) == whole(3)

@@ -84,3 +84,11 @@ def test_a_night_stuck_at_two_levels_is_flat_and_not_in_a_wrong_unit(tmp_path):
     values = np.concatenate([np.full(128 * 150, 300.0), tones([0, 2], 128), np.full(128 * 150, -300.0)])
     night = read_recording(write_edf(tmp_path / "night.edf", [signal("EEG", values, 128)]))
     assert np.flatnonzero(night.usable).tolist() == [5, 6]
+
+
+def test_a_recording_beside_a_simulation_is_not_simulated(tmp_path, monkeypatch):
+    write_channels(tmp_path / "lab/night.edf", {"C4-M1": 50})
+    (tmp_path / "simulation").mkdir()
+    (tmp_path / "simulation/SIMULATED.json").write_text('{"seed": 0}')
+    monkeypatch.chdir(tmp_path / "simulation")
+    assert not read_recording("../lab/night.edf").simulated
