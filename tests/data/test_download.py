@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from ssl_sleep.core.errors import InputError
-from ssl_sleep.data.source import cohort_of, open_data
+from ssl_sleep.data.source import Source, open_data
 from tests.data.builders import assert_sits_right, epoch_notes, write_channels, write_edf
 
 NIGHTS = [
@@ -57,7 +57,7 @@ def server(tmp_path, monkeypatch):
 
 
 def test_each_set_has_its_people_and_no_file_comes_twice(server):
-    assert (cohort_of("sleep-edf-20"), server.requests) == ("sleep-edf", {})
+    assert (Source.of("sleep-edf-20").cohort(), server.requests) == ("sleep-edf", {})
     sets = [open_data(f"sleep-edf-{name}") for name in ("20", "78", "telemetry", "20")]
     twenty = ["SC400", "SC419"]
     assert [[night.subject for night in nights] for nights in sets] == [
