@@ -135,9 +135,9 @@ def test_a_full_disk_loses_nothing(lab, store):
 
 def test_processes_that_open_a_folder_together_prepare_it_once(lab):
     code = (
-        "from ssl_sleep.data import open, prepare; read = prepare.read_night\n"
+        "from ssl_sleep.data import prepare, source; read = prepare.read_night\n"
         "prepare.read_night = lambda entry, options: print(entry.name) or read(entry, options)\n"
-        "assert [night.signals.shape for night in open.open_data(sys.argv[1])] == [(12, 2, 3000)] * 3"
+        "assert [night.signals.shape for night in source.open_data(sys.argv[1])] == [(12, 2, 3000)] * 3"
     )
     processes = [python(code, lab) for _ in range(3)]
     printed = "".join(process.communicate()[0] for process in processes)
