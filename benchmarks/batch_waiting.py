@@ -10,7 +10,9 @@ from ssl_sleep.training.batches import NightBatches, epoch_reader, prefetched, s
 from ssl_sleep.training.loop import train
 from ssl_sleep.training.trainer import Trainer
 
-STEPS, WARM_UP, BATCH_SIZE = 120, 20, 64
+STEPS = 120
+WARM_UP = 20
+BATCH_SIZE = 64
 
 
 def batch_waiting() -> tuple[str, float, float]:
@@ -21,7 +23,8 @@ def batch_waiting() -> tuple[str, float, float]:
     encoder.provenance.channels = list(nights[0].channels)
     objective = create_objective("simclr", encoder, preset="small")
     batches = NightBatches(sampler_for(nights, objective.batch, seed=0), epoch_reader(nights, encoder))
-    trainer, spans = Trainer(objective, STEPS), []
+    trainer = Trainer(objective, STEPS)
+    spans = []
     step = trainer.step
 
     def timed(number: int, batch: Batch) -> object:

@@ -42,7 +42,8 @@ def study_context(nights: Sequence[Night], ratio: float, seeds: int = 3, folds: 
         raise InputError(f"Give --seeds of at least 1 and a --ratio between 0 and 1; got {seeds}, {ratio:g}.")
     if any(night.seen for night in nights):
         raise InputError("The encoder was trained on people in --data, which would flatter it. Give others.")
-    tallies, baselines = [], {}
+    tallies = []
+    baselines = {}
     with progress_bar("Studying", folds * seeds) as show:
         for fold, (train, test) in enumerate(person_folds(nights, folds)):
             method = ContextProbe(train)

@@ -50,7 +50,8 @@ def study(encoder: Encoder, real: Path | None, seeds: int, draws: int) -> pd.Dat
 
 def _from_simulated_cohort(encoder: Encoder, real: Path | None, seeds: int) -> Iterator[Figure]:
     nights = open_data("simulated")
-    train, test = nights[:16], nights[16:]
+    train = nights[:16]
+    test = nights[16:]
     labels = "16 simulated people"
     for seed in range(seeds):
         stager = fit_stager(encoder, train, seed=seed)
@@ -78,7 +79,8 @@ def _from_one_simulated_night(encoder: Encoder, seeds: int) -> Iterator[Figure]:
 
 
 def _from_real_night(encoder: Encoder, real: Path, seeds: int, draws: int) -> Iterator[Figure]:
-    night, others = open_data(real / "five-stage"), open_data(real / "wake-and-deep")
+    night = open_data(real / "five-stage")
+    others = open_data(real / "wake-and-deep")
     plan = Sweep(method=("context",), ratios=(0.1,), seeds=draws, split=("epoch",), controls=False)
     with TemporaryDirectory() as folder:
         results = sweep(night, folder, encoder=encoder, plan=plan).fits

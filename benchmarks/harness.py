@@ -60,7 +60,8 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 def publish(name: str, text: str) -> None:
     """Print ``text``, and put it between the manual's markers for ``name``."""
     print(text)
-    begin, end = f"<!-- {name} -->", f"<!-- end of {name} -->"
+    begin = f"<!-- {name} -->"
+    end = f"<!-- end of {name} -->"
     before, rest = MANUAL.read_text(encoding="utf-8").split(begin)
     MANUAL.write_text(f"{before}{begin}\n{text}\n{end}{rest.split(end)[1]}", encoding="utf-8")
 

@@ -47,7 +47,8 @@ def main(hours: float = 8.0) -> None:
 
 def _measure(arguments: list[str]) -> tuple[float, float]:
     """Seconds, and the peak of the process's memory apart from mapped files, which the system can drop."""
-    began, peak = time.perf_counter(), 0
+    began = time.perf_counter()
+    peak = 0
     process = psutil.Popen([sys.executable, "-m", "ssl_sleep", *arguments], stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):

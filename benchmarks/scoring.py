@@ -12,7 +12,8 @@ from typing import Literal
 from ssl_sleep.data.simulator import simulate
 
 HOURS = 8
-EEG, EOG = "EEG Fpz-Cz", "EOG horizontal"
+EEG = "EEG Fpz-Cz"
+EOG = "EOG horizontal"
 
 
 def score_night(variant: Literal["reference", "ours"]) -> Callable[[], None]:

@@ -61,7 +61,10 @@ def macro_f1_across_people(table: Table) -> float:
     """Logistic regression on single epochs with every label, pooled over five folds of nights."""
     x, y = (np.concatenate(part) for part in zip(*table, strict=True))
     fold = np.concatenate([np.full(len(stages), 5 * i // len(table)) for i, (_, stages) in enumerate(table)])
-    x, fold, y = x[y >= 0], fold[y >= 0], y[y >= 0]
+    scored = y >= 0
+    x = x[scored]
+    fold = fold[scored]
+    y = y[scored]
     predicted = np.empty_like(y)
     for test in (fold == k for k in np.unique(fold)):
         scaler = StandardScaler().fit(x[~test])
@@ -93,7 +96,8 @@ def describe(table: Table) -> dict[str, pd.DataFrame]:
         np.add.at(transitions, (stages[:-1][scored], stages[1:][scored]), 1)
         for stage in range(N_STAGES):
             if len(rows := energies[stages == stage]) > 5:
-                means[i, stage], spreads[i, stage] = rows.mean(axis=0), rows.std(axis=0)
+                means[i, stage] = rows.mean(axis=0)
+                spreads[i, stage] = rows.std(axis=0)
     totals = transitions.sum(axis=1, keepdims=True)
     return {
         "Share of epochs, and of the next epoch's stage (%)": pd.DataFrame(

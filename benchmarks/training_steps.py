@@ -26,7 +26,9 @@ from ssl_sleep.training.trainer import Trainer
 Variant = Literal["reference", "ours", "ours-fp32"]
 Work = Callable[[], object]
 
-SSLAPP_BATCH, SUPCON_BATCH, ATTNSLEEP_BATCH = 64, 32, 128
+SSLAPP_BATCH = 64
+SUPCON_BATCH = 32
+ATTNSLEEP_BATCH = 128
 ATTNSLEEP_EPOCHS = 1024
 
 
@@ -43,7 +45,8 @@ def sslapp_step(variant: Variant) -> Work:
 def supcon_step(variant: Variant) -> Work:
     """Augmentation and one SupCon step of SleePyCo's backbone on 32 epochs, so 64 views."""
     torch.manual_seed(0)
-    x, stages = 20 * torch.randn(SUPCON_BATCH, 1, N_TIMES), torch.randint(N_STAGES, (SUPCON_BATCH,))
+    x = 20 * torch.randn(SUPCON_BATCH, 1, N_TIMES)
+    stages = torch.randint(N_STAGES, (SUPCON_BATCH,))
     if variant == "reference":
         return partial(PlainSupCon().step, x, stages)
     return _steps(create_objective("supcon", create_encoder("sleepyco")), Batch(x, stages), variant)
@@ -58,7 +61,8 @@ def attnsleep_pass(variant: Variant) -> Work:
         return _braindecode_pass(x, stages)
     encoder = create_encoder("attnsleep")
     objective = create_objective("supervised", encoder, optim=Optim(weight_decay=1e-3, amsgrad=True))
-    usable, channels = np.ones(len(x), bool), (Channel("Fpz-Cz", "eeg"),)
+    usable = np.ones(len(x), bool)
+    channels = (Channel("Fpz-Cz", "eeg"),)
     nights = [Night("night", "person", "random", x, stages.astype(np.int8), usable, channels)]
     batches = NightBatches(sampler_for(nights, objective.batch, seed=0), epoch_reader(nights, encoder))
     trainer = _trainer(objective, len(x) // ATTNSLEEP_BATCH, variant)
@@ -94,5 +98,6 @@ def _trainer(objective: Objective, steps: int, variant: Variant) -> Trainer:
 
 
 def _steps(objective: Objective, batch: Batch, variant: Variant) -> Work:
-    trainer, steps = _trainer(objective, 1000, variant), count()
+    trainer = _trainer(objective, 1000, variant)
+    steps = count()
     return lambda: trainer.step(next(steps), batch)

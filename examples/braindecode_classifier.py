@@ -16,7 +16,8 @@ def labelled(nights: list[ssl_sleep.Night], encoder: ssl_sleep.Encoder) -> tuple
 def main(data: str = "simulated:6", encoder: str = "frugal-sim", passes: int = 3) -> float:
     """Train on all people but the last, and return the accuracy on that one."""
     torch.manual_seed(0)
-    pretrained, nights = ssl_sleep.load_encoder(encoder), ssl_sleep.open_data(data)
+    pretrained = ssl_sleep.load_encoder(encoder)
+    nights = ssl_sleep.open_data(data)
     test = nights[-1]
     classifier = EEGClassifier(
         pretrained.with_head(),

@@ -29,7 +29,8 @@ class NearOrFar(ssl_sleep.Objective):
 
     def __init__(self, encoder: ssl_sleep.Encoder) -> None:
         super().__init__()
-        self.encoder, self.head = encoder, nn.Linear(encoder.embedding_dim, 1)
+        self.encoder = encoder
+        self.head = nn.Linear(encoder.embedding_dim, 1)
 
     def forward(self, batch: ssl_sleep.Batch, phase: str) -> dict[str, Tensor]:
         first, second = self.encoder(batch.x.flatten(0, 1)).unflatten(0, (-1, 2)).unbind(1)

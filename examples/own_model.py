@@ -25,7 +25,8 @@ class Stager(nn.Module):
 def main(data: str = "simulated:6", encoder: str = "frugal-sim", steps: int = 100) -> float:
     """Train on all people but the last, and return the accuracy on that one."""
     torch.manual_seed(0)
-    model, nights = Stager(ssl_sleep.load_encoder(encoder)), ssl_sleep.open_data(data)
+    model = Stager(ssl_sleep.load_encoder(encoder))
+    nights = ssl_sleep.open_data(data)
     test = nights[-1]
     train = [night for night in nights if night.person != test.person]
     # Each night is scaled by itself, and then cut into runs.

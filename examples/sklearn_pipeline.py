@@ -11,7 +11,8 @@ import ssl_sleep
 
 def main(data: str = "simulated:6", encoder: str = "frugal-sim", folds: int = 3) -> float:
     """Return the mean accuracy on the people of each fold."""
-    pretrained, nights = ssl_sleep.load_encoder(encoder), ssl_sleep.open_data(data)
+    pretrained = ssl_sleep.load_encoder(encoder)
+    nights = ssl_sleep.open_data(data)
     # Folds mix nights, so each is scaled by itself beforehand.
     x = np.concatenate([pretrained.normalize(night.signals).numpy()[night.scored] for night in nights])
     y = np.concatenate([night.stages[night.scored] for night in nights])

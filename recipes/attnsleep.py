@@ -17,7 +17,8 @@ def recipe(preset: Preset = "small", encoder: str = "attnsleep", label_ratio: fl
     """
     if preset == "paper":
         optim = Optim(lr=1e-3, weight_decay=1e-3, amsgrad=True, drops=(0.1,))
-        options, best_pass = {"weighting": "attnsleep", "optim": optim}, EarlyStopping(None, 100, "accuracy")
+        options = {"weighting": "attnsleep", "optim": optim}
+        best_pass = EarlyStopping(None, 100, "accuracy")
         stage = Stage("supervised", passes=100, batch_size=128, options=options, stopping=best_pass)
     else:
         stopping = EarlyStopping(100, 3, "accuracy", limit=1024)

@@ -36,7 +36,8 @@ def recipe(
         label_ratio: The share of the training people's labels to use.
     """
     if preset == "paper":
-        optim, slower = Optim(lr=5e-4, weight_decay=1e-6), Optim(lr=1e-4, weight_decay=1e-6)
+        optim = Optim(lr=5e-4, weight_decay=1e-6)
+        slower = Optim(lr=1e-4, weight_decay=1e-6)
         first = Stage("supervised", passes=500, batch_size=32, options={"optim": optim})
         first = replace(first, stopping=EarlyStopping(500, 20))
         second = replace(first, stopping=EarlyStopping(500, 10, "accuracy"))

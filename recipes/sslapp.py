@@ -47,7 +47,8 @@ def recipe(
         stage = Stage("sslapp", passes=100, batch_size=128, options=options)
         sweep = Sweep(method=("head", "linear"), split=("epoch", "subject"))
     else:
-        stage, sweep = Stage("sslapp", steps=300, options=options), Sweep()
+        stage = Stage("sslapp", steps=300, options=options)
+        sweep = Sweep()
     return Recipe("sslapp", encoder, [stage], preset, protocols=PROTOCOLS, sweep=sweep)
 
 

@@ -25,7 +25,8 @@ class PlainSSLAPP(nn.Module):
         mask_ratio: float = 0.1,
     ) -> None:
         super().__init__()
-        (first, width), (hidden, coarse, fine) = widths, generator_widths
+        first, width = widths
+        hidden, coarse, fine = generator_widths
         self.mask_ratio = mask_ratio
         self.queries = nn.Sequential(
             normed(nn.Conv1d(2, first, 50, 6, 1), nn.LeakyReLU(0.2)),
@@ -43,7 +44,8 @@ class PlainSSLAPP(nn.Module):
             nn.Tanh(),
         )
         self.discriminator = nn.Linear(dim, 1)
-        self.hidden, self.output = dense(dim, 128, nn.LeakyReLU(0.2)), nn.Linear(128, 5)
+        self.hidden = dense(dim, 128, nn.LeakyReLU(0.2))
+        self.output = nn.Linear(128, 5)
         self.projector = nn.Sequential(nn.Linear(128, 64), nn.LeakyReLU(0.2), nn.Linear(64, 128))
         owned = (
             nn.ModuleList([self.queries, self.keys, self.global_head, self.local_head, self.discriminator]),
@@ -66,11 +68,13 @@ class PlainSSLAPP(nn.Module):
 
     def pair(self, views: list[Tensor]) -> Tensor:
         p1, p2 = (self.hidden(view) for view in views)
-        q1, q2 = self.projector(p1), self.projector(p2)
+        q1 = self.projector(p1)
+        q2 = self.projector(p2)
         return -(F.cosine_similarity(q1, p2.detach()) + F.cosine_similarity(q2, p1.detach())).mean()
 
     def step(self, x: Tensor) -> dict[str, Tensor]:
-        noise, codes = torch.randn(len(x), 62), F.gumbel_softmax(self.prior.expand(len(x), -1), tau=0.1)
+        noise = torch.randn(len(x), 62)
+        codes = F.gumbel_softmax(self.prior.expand(len(x), -1), tau=0.1)
         real = self.encode(x, self.global_head)
         whole = [self.encode(x, self.global_head, masked=True).detach() for _ in range(2)]
         fake = self.stretch(self.expand(torch.cat([noise, codes], dim=1)).view(len(x), 488, -1).mT)

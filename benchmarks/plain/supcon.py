@@ -11,7 +11,8 @@ from torch.nn import functional as F
 
 def augment(epoch: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The six changes to one (channels, times) epoch in µV, each with probability one half."""
-    x, (scale, shift, offset, mask, noise, notch) = epoch.copy(), rng.random(6) < 0.5
+    x = epoch.copy()
+    scale, shift, offset, mask, noise, notch = rng.random(6) < 0.5
     if scale:
         x *= rng.uniform(0.5, 2)
     if shift:
@@ -51,7 +52,8 @@ class Pool(nn.Module):
 class PlainSupCon(nn.Module):
     def __init__(self, widths: Sequence[int] = (64, 128, 192, 256, 256)) -> None:
         super().__init__()
-        self.backbone, channels = nn.Sequential(), 1
+        self.backbone = nn.Sequential()
+        channels = 1
         for block, (width, units) in enumerate(zip(widths, (2, 2, 3, 3, 3), strict=True)):
             if block:
                 self.backbone.append(Pool())

@@ -54,7 +54,8 @@ class Source:
             return cls("night", given)
         if not isinstance(given, str | os.PathLike):
             return cls("raws", _checked_raws(given))
-        name, path = str(given), Path(given).expanduser()
+        name = str(given)
+        path = Path(given).expanduser()
         if isinstance(given, str) and SIMULATED.fullmatch(name) and path.exists():
             notice(f"{name} means the built-in simulation. For the folder of that name, write ./{name}.")
             return cls("simulation", name)

@@ -32,7 +32,8 @@ class Provenance:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An older pickle lacks the later fields."""
-        vars(self).update(vars(Provenance(**state)))
+        vars(self).update(vars(Provenance()) | state)
+        self.__post_init__()
 
     def _whole(self, names: list[str], role: str) -> list[str]:
         """Version 0.1 saved a channel that was given as a bare string letter by letter."""

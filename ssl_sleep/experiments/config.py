@@ -60,15 +60,15 @@ class RunConfig:
     def resolved(self) -> dict[str, Any]:
         training_stages = [
             {
-                "steps": stage.steps,
-                "batch_size": stage.batch_size,
+                "steps": training_stage.steps,
+                "batch_size": training_stage.batch_size,
                 "optimisers": {phase: asdict(optim) for phase, optim in declared.optimisers.items()},
-                "options": stage.options,
+                "options": training_stage.options,
                 "batch": asdict(declared.batch),
-                "stager_options": stage.stager_options,
-                "stopping": stage.stopping and asdict(stage.stopping),
+                "stager_options": training_stage.stager_options,
+                "stopping": training_stage.stopping and asdict(training_stage.stopping),
             }
-            for stage, declared in zip(self.recipe.stages, self.declared, strict=True)
+            for training_stage, declared in zip(self.recipe.stages, self.declared, strict=True)
         ]
         assert self.recipe.scaling is not None
         return as_json(
@@ -107,7 +107,7 @@ def configure(
 
     # Only a built objective says what it needs. The ones that train are built later, from trained weights.
     encoder = build_encoder(recipe, channels, training.seed)
-    declared = [_declared(stage, encoder) for stage in recipe.stages]
+    declared = [_declared(training_stage, encoder) for training_stage in recipe.stages]
     return RunConfig(asked, replace(recipe, scaling=encoder.scaling), training, declared)
 
 
@@ -126,21 +126,23 @@ def build_encoder(recipe: Recipe, channels: Sequence[Channel], seed: int) -> Enc
 
 
 def build_objective(
-    stage: Stage, encoder: Encoder, seed: int, stager: Stager | None = None
+    training_stage: Stage, encoder: Encoder, seed: int, stager: Stager | None = None
 ) -> tuple[Objective, Stager | None]:
     """The objective of a spelled-out training stage, and its stager: the given one, or a new one."""
-    options = dict(stage.options)
+    options = dict(training_stage.options)
     with seeded(seed):
-        if stage.stager:
-            stager = stager or create_stager(stage.stager, encoder, **stage.stager_options)
+        if training_stage.stager:
+            stager = stager or create_stager(training_stage.stager, encoder, **training_stage.stager_options)
             options["stager"] = stager
-        return create_objective(stage.objective, encoder, **options), stager
+        return create_objective(training_stage.objective, encoder, **options), stager
 
 
-def _declared(stage: Stage, encoder: Encoder) -> Declared:
-    if stage.stopping and stage.stopping.watch == "accuracy" and not stage.stager:
-        raise InputError(f"{stage.objective} trains no stager, so early stopping can watch only its loss.")
-    objective, _ = build_objective(stage, encoder, seed=0)
+def _declared(training_stage: Stage, encoder: Encoder) -> Declared:
+    if training_stage.stopping and training_stage.stopping.watch == "accuracy" and not training_stage.stager:
+        raise InputError(
+            f"{training_stage.objective} trains no stager, so early stopping can watch only its loss."
+        )
+    objective, _ = build_objective(training_stage, encoder, seed=0)
     return Declared(objective.batch, {phase.name: phase.optim for phase in objective.phases()})
 
 
@@ -156,26 +158,29 @@ def _spelled_out(recipe: Recipe, training: Training, protocol: Protocol) -> Reci
     return replace(
         recipe,
         encoder_options=ENCODERS.storable_options(recipe.encoder, recipe.preset, recipe.encoder_options),
-        stages=[_stage_spelled_out(stage, recipe.preset, training, protocol) for stage in recipe.stages],
+        stages=[
+            _stage_spelled_out(training_stage, recipe.preset, training, protocol)
+            for training_stage in recipe.stages
+        ],
     )
 
 
-def _stage_spelled_out(stage: Stage, preset: str, training: Training, protocol: Protocol) -> Stage:
-    stage = replace(
-        stage,
-        options=OBJECTIVES.resolve_options(stage.objective, preset, stage.options),
-        batch_size=training.batch_size or protocol.batch_size or stage.batch_size,
+def _stage_spelled_out(training_stage: Stage, preset: str, training: Training, protocol: Protocol) -> Stage:
+    training_stage = replace(
+        training_stage,
+        options=OBJECTIVES.resolve_options(training_stage.objective, preset, training_stage.options),
+        batch_size=training.batch_size or protocol.batch_size or training_stage.batch_size,
     )
     if training.steps:
-        stage = replace(stage, steps=training.steps, passes=None)
-    if stage.stopping and stage.stopping.every:
-        every = stage.stopping.every * protocol.validation_spacing
-        stage = replace(stage, stopping=replace(stage.stopping, every=every))
-    if stage.stager or stage.objective == "supervised":
-        name = stage.stager or "linear"
-        options = STAGERS.storable_options(name, preset, stage.stager_options)
-        stage = replace(stage, stager=name, stager_options=options)
-    return stage
+        training_stage = replace(training_stage, steps=training.steps, passes=None)
+    if training_stage.stopping and training_stage.stopping.every:
+        every = training_stage.stopping.every * protocol.validation_spacing
+        training_stage = replace(training_stage, stopping=replace(training_stage.stopping, every=every))
+    if training_stage.stager or training_stage.objective == "supervised":
+        name = training_stage.stager or "linear"
+        options = STAGERS.storable_options(name, preset, training_stage.stager_options)
+        training_stage = replace(training_stage, stager=name, stager_options=options)
+    return training_stage
 
 
 def _as_recorded(today: Recipe, record: Mapping[str, Any], path: Path) -> Recipe:
@@ -196,17 +201,17 @@ def _stage_as_recorded(today: Stage, record: Mapping[str, Any]) -> Stage:
     options = {
         name: _option_as_recorded(value, today.options.get(name)) for name, value in record["options"].items()
     }
-    stage = replace(
+    training_stage = replace(
         today,
         options=options,
         batch_size=record["batch_size"],
         stager_options=record.get("stager_options", today.stager_options),
     )
     if record["steps"]:
-        stage = replace(stage, steps=record["steps"], passes=None)
+        training_stage = replace(training_stage, steps=record["steps"], passes=None)
     if record.get("stopping"):
-        stage = replace(stage, stopping=EarlyStopping(**record["stopping"]))
-    return stage
+        training_stage = replace(training_stage, stopping=EarlyStopping(**record["stopping"]))
+    return training_stage
 
 
 def _option_as_recorded(recorded: Any, today: Any) -> Any:
@@ -219,6 +224,7 @@ def _option_as_recorded(recorded: Any, today: Any) -> Any:
 
 
 def _options(recipe: Recipe) -> Any:
-    return as_json(
-        [recipe.encoder_options, *([stage.options, stage.stager_options] for stage in recipe.stages)]
-    )
+    options = [recipe.encoder_options]
+    for training_stage in recipe.stages:
+        options += [training_stage.options, training_stage.stager_options]
+    return as_json(options)

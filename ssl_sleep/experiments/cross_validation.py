@@ -170,7 +170,9 @@ def _begin(folder: Path, config: RunConfig, folds: Sequence[Fold]) -> None:
     nights = nights_in(splits)
     settings = config.settings() | {"data": data_identity(nights)} | folds_record(folds)
     resolved = {"training": config.resolved(), "--finetune-steps": recipe.sweep.finetune_steps}
-    trained = ", then ".join(stage.stager or stage.objective for stage in recipe.stages)
+    trained = ", then ".join(
+        training_stage.stager or training_stage.objective for training_stage in recipe.stages
+    )
     about = {
         "Recipe": f"{recipe.name}, {recipe.preset} preset: {trained}, on the {recipe.encoder} encoder",
         "Data": describe(nights),

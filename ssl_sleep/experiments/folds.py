@@ -42,7 +42,7 @@ def choose_folds(
 
 def with_validation(split: Split, recipe: Recipe, protocol: Protocol, number: int = 0) -> Fold:
     """Each fold draws its own validation people, if any training stage stops early."""
-    if not any(stage.stopping for stage in recipe.stages):
+    if not any(training_stage.stopping for training_stage in recipe.stages):
         return Fold(split, [])
     available = len(scored_people(split.train))
     if available < 2:

@@ -66,7 +66,7 @@ def plan_training(
     recipe = config.recipe
     provenance = Provenance(
         channels=list(widest_channels(pool)),
-        objectives=[stage.objective for stage in recipe.stages],
+        objectives=[training_stage.objective for training_stage in recipe.stages],
         n_people=len(people(pool)),
         seen=identities(pool),
         simulated=all(night.simulated for night in pool),
@@ -91,9 +91,9 @@ def plan_training(
     n_parts = accumulate * (processes().num_processes if joint else 1)
     sized = []
     batch_sizes = []
-    for stage, sampler in zip(recipe.stages, samplers, strict=True):
-        batch_sizes.append(_batch_size(stage, len(sampler), n_parts))
-        sized.append(_sized(stage, len(sampler), accumulate))
+    for training_stage, sampler in zip(recipe.stages, samplers, strict=True):
+        batch_sizes.append(_batch_size(training_stage, len(sampler), n_parts))
+        sized.append(_sized(training_stage, len(sampler), accumulate))
     provenance.batch_size = batch_sizes[0]
     config = replace(config, recipe=replace(recipe, stages=sized))
     return TrainingPlan(config, nights, training, validation, samplers, batch_sizes, provenance, joint)
@@ -107,10 +107,10 @@ def train_stages(plan: TrainingPlan, folder: Path, label: str) -> Trained:
     simulated = any(night.simulated for night in plan.nights)
     handover = _Handover()
     with tracked(config.training.trackers, folder / "trackers") as tracker:
-        for index, stage in enumerate(config.recipe.stages):
+        for index, training_stage in enumerate(config.recipe.stages):
             log = RunLog(folder / "log.jsonl", index + 1, encoder.provenance.steps, simulated, tracker)
             checkpoints = Checkpoints(folder / "checkpoints", index + 1)
-            journal = FolderJournal(checkpoints, log, f"{label} ({stage.objective})")
+            journal = FolderJournal(checkpoints, log, f"{label} ({training_stage.objective})")
             handover = _train_stage(plan, index, encoder, read, handover, journal)
             encoder.provenance.steps += handover.steps
     return Trained(encoder.freeze(False).eval(), handover.stager)
@@ -129,26 +129,26 @@ def _train_stage(
 ) -> _Handover:
     config = plan.config
     training = config.training
-    stage = config.recipe.stages[index]
+    training_stage = config.recipe.stages[index]
     sampler = plan.samplers[index]
     batch_size = plan.batch_sizes[index]
 
     kept = before.stager if config.keeps_stager(index) else None
-    objective, stager = build_objective(stage, encoder, training.seed + index + 1, kept)
-    encoder.freeze(stage.freeze_encoder)
+    objective, stager = build_objective(training_stage, encoder, training.seed + index + 1, kept)
+    encoder.freeze(training_stage.freeze_encoder)
     if objective.batch.labels:
         objective.before_training(LabelFacts(torch.from_numpy(count_labels(plan.train)), before.confusion))
-    assert stage.steps is not None
+    assert training_stage.steps is not None
     trainer = Trainer(
-        objective, stage.steps, training.seed, training.precision, training.accumulate, plan.joint
+        objective, training_stage.steps, training.seed, training.precision, training.accumulate, plan.joint
     )
 
     keeper = validation = None
-    if stage.stopping and plan.validation:
+    if training_stage.stopping and plan.validation:
         held_out = _validation_batches(plan.validation, encoder, stager, trainer)
-        validation = Validation(trainer, held_out, stager, batch_size, stage.stopping.limit)
-        every = stage.stopping.every or len(sampler) // batch_size
-        keeper = BestKeeper(replace(stage.stopping, every=every), validation.scores)
+        validation = Validation(trainer, held_out, stager, batch_size, training_stage.stopping.limit)
+        every = training_stage.stopping.every or len(sampler) // batch_size
+        keeper = BestKeeper(replace(training_stage.stopping, every=every), validation.scores)
 
     batches = NightBatches(sampler, read, trainer.rank, trainer.n_processes)
     with prefetched(batches.for_steps(batch_size)) as ahead:
@@ -170,24 +170,24 @@ def _validation_batches(
     return NightBatches(sampler, epoch_reader(nights, encoder), trainer.rank, trainer.n_processes)
 
 
-def _batch_size(stage: Stage, n_items: int, n_parts: int) -> int:
+def _batch_size(training_stage: Stage, n_items: int, n_parts: int) -> int:
     """The largest, up to the one wanted, that the data can fill and that falls into equal parts."""
-    wanted = stage.batch_size
+    wanted = training_stage.batch_size
     size = min(wanted, n_items) // n_parts * n_parts
     if size < 2 * n_parts:
         raise InputError(
-            f"{stage.objective} needs two items for each of the batch's {n_parts} part(s), but the batch "
-            f"size is {wanted} and the data gives {n_items}. Raise --batch-size or add data."
+            f"{training_stage.objective} needs two items for each of the batch's {n_parts} part(s), "
+            f"but the batch size is {wanted} and the data gives {n_items}. Raise --batch-size or add data."
         )
     if size != wanted:
         notice(f"Using a batch of {size}, not {wanted}, for {n_items} items in {n_parts} equal part(s).")
     return size
 
 
-def _sized(stage: Stage, n_items: int, accumulate: int) -> Stage:
+def _sized(training_stage: Stage, n_items: int, accumulate: int) -> Stage:
     """As one process would run it, so that the record and the schedule hold on any number of them."""
-    size = min(stage.batch_size, n_items) // accumulate * accumulate
-    if stage.passes is None:
-        return replace(stage, batch_size=size)
-    steps = max(1, round(stage.passes * (n_items // size)))
-    return replace(stage, steps=steps, passes=None, batch_size=size)
+    size = min(training_stage.batch_size, n_items) // accumulate * accumulate
+    if training_stage.passes is None:
+        return replace(training_stage, batch_size=size)
+    steps = max(1, round(training_stage.passes * (n_items // size)))
+    return replace(training_stage, steps=steps, passes=None, batch_size=size)
