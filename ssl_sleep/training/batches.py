@@ -83,9 +83,9 @@ def prefetched(batches: Batches) -> Iterator[Batches]:
     with ThreadPoolExecutor(1) as reader:
 
         def batch(step: int) -> Batch:
-            wanted = ahead.pop(step, None) or reader.submit(batches, step)
+            ready = ahead.pop(step).result() if step in ahead else batches(step)
             ahead[step + 1] = reader.submit(batches, step + 1)
-            return wanted.result()
+            return ready
 
         yield batch
 
