@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from ssl_sleep.augment import transforms
-from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import check_choice
 
 View = Callable[[Tensor, float], Tensor]
 """Takes a batch and the size of 1 µV in it."""
@@ -74,8 +74,7 @@ class TwoViews:
     microvolt: float = 1.0
 
     def __post_init__(self) -> None:
-        if self.name not in AUGMENTATIONS:
-            raise InputError(f"Unknown augmentation {self.name!r}. Known: {', '.join(AUGMENTATIONS)}.")
+        check_choice("augmentation", self.name, AUGMENTATIONS)
 
     def __call__(self, x: Tensor) -> tuple[Tensor, Tensor]:
         first, second = AUGMENTATIONS[self.name]

@@ -1,6 +1,7 @@
 """How the package speaks to its user: one error type for mistakes, and notices for the rest."""
 
 import logging
+from collections.abc import Collection
 
 logger = logging.getLogger("ssl_sleep")
 
@@ -11,6 +12,11 @@ class InputError(ValueError):
 
 class TrainingError(RuntimeError):
     """Training stopped before its last step. The message says why, and how to go on."""
+
+
+def check_choice(kind: str, value: str, known: Collection[str]) -> None:
+    if value not in known:
+        raise InputError(f"Unknown {kind} {value!r}. Known: {', '.join(known)}.")
 
 
 def notice(message: str) -> None:

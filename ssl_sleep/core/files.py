@@ -63,10 +63,10 @@ def write_json(path: Path, kind: str, content: Mapping[str, Any]) -> None:
     write_text(path, json.dumps(stamped, indent=1, ensure_ascii=False) + "\n")
 
 
-def write_table(path: Path, table: "pd.DataFrame") -> None:
+def write_table(path: Path, table: "pd.DataFrame", *, float_format: str | None = "%.8g") -> None:
     """A CSV file in which no text can be run as a formula."""
     safe = table.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
-    write_text(path, safe.to_csv(index=False, float_format="%.8g", lineterminator="\n"))
+    write_text(path, safe.to_csv(index=False, float_format=float_format, lineterminator="\n"))
 
 
 def read_json(path: Path, kind: str) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, get_args
 
-from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import InputError, check_choice
 
 Trim = Literal["none", "deepsleepnet", "sleepyco", "braindecode", "neurosleepnet", "sleep-period"]
 T = TypeVar("T")
@@ -51,8 +51,8 @@ class ReadOptions:
             object.__setattr__(self, role, as_tuple(getattr(self, role)))
         if self.manifest is not None:
             object.__setattr__(self, "manifest", Path(self.manifest))
-        if self.trim is not None and self.trim not in get_args(Trim):
-            raise InputError(f"Unknown --trim {self.trim!r}. Known: {', '.join(get_args(Trim))}.")
+        if self.trim is not None:
+            check_choice("--trim", self.trim, get_args(Trim))
         if self.scorer not in (None, 1, 2):
             raise InputError(f"--scorer must be 1 or 2; got {self.scorer}.")
         if self.epoch_seconds is not None and not 1 <= self.epoch_seconds <= 60:

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from ssl_sleep.core.epochs import N_TIMES, SFREQ, live_channels
-from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import check_choice
 
 Kind = Literal["microvolts", "epoch-minmax", "epoch-zscore", "night-zscore", "night-robust"]
 
@@ -55,8 +55,7 @@ class Scaling:
     band: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        if self.kind not in get_args(Kind):
-            raise InputError(f"Unknown scaling {self.kind!r}. Known: {', '.join(get_args(Kind))}.")
+        check_choice("scaling", self.kind, get_args(Kind))
         if self.band is not None:
             object.__setattr__(self, "band", tuple(self.band))
 

@@ -1,10 +1,9 @@
 """What a label-ratio sweep varies."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
-from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import InputError, check_choice
 from ssl_sleep.data.options import as_tuple, require_at_least
 from ssl_sleep.data.splits import DrawUnit
 from ssl_sleep.probes import PROBES
@@ -46,9 +45,11 @@ class Sweep:
             if not values:
                 raise InputError(f"--{name} needs at least one value.")
             object.__setattr__(self, name, values)
-        _require_known("method", self.method, PROBES.names())
-        _require_known("split", self.split, get_args(SplitKind))
-        _require_known("draw", [self.draw], get_args(DrawUnit))
+        for method in self.method:
+            check_choice("--method", method, PROBES.names())
+        for split in self.split:
+            check_choice("--split", split, get_args(SplitKind))
+        check_choice("--draw", self.draw, get_args(DrawUnit))
         for ratio in self.ratios:
             if not 0 < ratio <= 1:
                 raise InputError(
@@ -61,9 +62,3 @@ class Sweep:
     def overridden(self, **changes: Any) -> Self:
         """This sweep with those of ``changes`` that were given."""
         return replace(self, **{name: value for name, value in changes.items() if value not in (None, ())})
-
-
-def _require_known(name: str, values: Collection[str], known: Collection[str]) -> None:
-    for value in values:
-        if value not in known:
-            raise InputError(f"Unknown --{name} {value!r}. Known: {', '.join(known)}.")

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssl_sleep.core.errors import InputError, logger
+from ssl_sleep.core.errors import InputError, check_choice, logger
 from ssl_sleep.core.outputs import earlier_record
 from ssl_sleep.data.options import ReadOptions, as_tuple
 from ssl_sleep.data.source import Data, PathLike
@@ -58,8 +58,7 @@ def ablate(
     Example:
         >>> ablate("sslapp-pair-weight", "simulated:5", "runs/study", training=Training(steps=20))
     """
-    if study not in STUDIES:
-        raise InputError(f"Unknown --study {study!r}. Known: {', '.join(STUDIES)}.")
+    check_choice("--study", study, STUDIES)
     name, known = STUDIES[study]
     chosen = as_tuple(variants) or tuple(known)
     if unknown := [variant for variant in chosen if variant not in known]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, get_args
 
-from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.errors import InputError, check_choice, notice
 from ssl_sleep.data.night import Channel, Night
 from ssl_sleep.data.options import ROLES, ReadOptions, as_tuple, for_cohort, require_at_least
 from ssl_sleep.data.source import Data, Source, joined, sources_in
@@ -121,10 +121,7 @@ class Training:
     def __post_init__(self) -> None:
         object.__setattr__(self, "trackers", as_tuple(self.trackers))
         require_at_least(self, steps=1, batch_size=2, seed=0, accumulate=1)
-        if self.precision not in get_args(Precision):
-            raise InputError(
-                f"Unknown --precision {self.precision!r}. Known: {', '.join(get_args(Precision))}."
-            )
+        check_choice("--precision", self.precision, get_args(Precision))
 
 
 class Opened(NamedTuple):

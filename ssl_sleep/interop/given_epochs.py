@@ -12,9 +12,9 @@ from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.reading.channels import USUAL_EEG, USUAL_EOG, find_channel, listed, role_of
 from ssl_sleep.data.reading.cutting import resample
 from ssl_sleep.data.reading.limits import RATES
+from ssl_sleep.data.reading.montage import PLAUSIBLE_MICROVOLTS
 from ssl_sleep.encoders.base import SHORTEST_INPUT
 
-PLAUSIBLE_MICROVOLTS = (0.1, 3000)
 FAINT_MICROVOLTS = 2
 STILL_MICROVOLTS = 1e-9  # so low that a signal given in volts still moves
 CHECKED_EPOCHS = 256

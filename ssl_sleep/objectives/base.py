@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal
 from torch import Tensor, nn
 
 from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import check_choice as check_choice  # objectives import it from here
 
 
 @dataclass(frozen=True)
@@ -171,8 +172,3 @@ def check_positive(**options: float) -> None:
     for name, value in options.items():
         if not value > 0:
             raise InputError(f"{name} must be above zero; got {value}.")
-
-
-def check_choice(kind: str, value: str, known: Iterable[str]) -> None:
-    if value not in known:
-        raise InputError(f"Unknown {kind} {value!r}. Known: {', '.join(known)}.")

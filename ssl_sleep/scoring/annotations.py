@@ -8,14 +8,13 @@ import numpy as np
 from edfio import Edf, EdfAnnotation, Recording
 
 from ssl_sleep.core.files import written_aside
-from ssl_sleep.data.signals.edf import holds_only_annotations
+from ssl_sleep.data.signals.base import NO_DATE
+from ssl_sleep.data.signals.edf import RECORDING_FIELD, holds_only_annotations
 from ssl_sleep.scoring.scored import ScoredNight
 
 MARKS = ("W", "N1", "N2", "N3", "R", "?")  # unscored is -1, the last
 EQUIPMENT = "ssl_sleep"
-NO_DATE = date(1985, 1, 1)
 LAST_DATE = date(2084, 12, 31)
-RECORDING_FIELD = slice(88, 168)  # of an EDF header; its fifth word names the equipment
 
 
 def write_annotations(scored: ScoredNight, path: Path) -> None:
@@ -23,7 +22,7 @@ def write_annotations(scored: ScoredNight, path: Path) -> None:
     start = scored.night.start
     start_time = start.time() if start else None
     start_date = None
-    if start and NO_DATE < start.date() <= LAST_DATE:
+    if start and NO_DATE.date() < start.date() <= LAST_DATE:
         start_date = start.date()
     caveats = [caveat.replace(" ", "_") for caveat in scored.caveats]
     recording = Recording(startdate=start_date, equipment_code=EQUIPMENT, additional=caveats)
@@ -38,7 +37,7 @@ def is_our_annotation_file(path: Path) -> bool:
     with path.open("rb") as file:
         header = file.read(RECORDING_FIELD.stop)
     words = header[RECORDING_FIELD].split()
-    return words[4:5] == [EQUIPMENT.encode()]
+    return words[4:5] == [EQUIPMENT.encode()]  # where EDF+ names the equipment
 
 
 def _bouts(scored: ScoredNight) -> list[EdfAnnotation]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssl_sleep.core.epochs import EPOCH_SECONDS, REM, STAGES, UNSCORED, WAKE
-from ssl_sleep.core.files import spreadsheet_safe, write_json, write_text
+from ssl_sleep.core.files import write_json, write_table
 from ssl_sleep.scoring.scored import ScoredNight
 
 
@@ -61,12 +61,7 @@ def write_statistics(scored: ScoredNight, path: Path) -> None:
 
 def write_cohort_statistics(summaries: list[dict[str, Any]], path: Path) -> None:
     """A row per night."""
-    table = pd.DataFrame(summaries).map(_safe_cell)
-    write_text(path, table.to_csv(index=False, lineterminator="\n"))
-
-
-def _safe_cell(cell: Any) -> Any:
-    return spreadsheet_safe(cell) if isinstance(cell, str) else cell
+    write_table(path, pd.DataFrame(summaries), float_format=None)
 
 
 def _percent(part: int, whole: int) -> float | None:

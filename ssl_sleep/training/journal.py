@@ -11,7 +11,7 @@ import torch
 from accelerate.tracking import LOGGER_TYPE_TO_CLASS, get_available_trackers
 from torch import Tensor, nn
 
-from ssl_sleep.core.errors import InputError, TrainingError, logger, notice
+from ssl_sleep.core.errors import InputError, TrainingError, check_choice, logger, notice
 from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.objectives.base import Batch
 from ssl_sleep.training.checkpoints import Checkpoint, Checkpoints
@@ -161,8 +161,7 @@ class FolderJournal(Journal):
 def require_trackers(names: Sequence[str]) -> None:
     """Accelerate would drop a missing tracker with a warning, and the run would go untracked."""
     for name in names:
-        if name not in LOGGER_TYPE_TO_CLASS:
-            raise InputError(f"Unknown tracker {name!r}. Known: {', '.join(LOGGER_TYPE_TO_CLASS)}.")
+        check_choice("tracker", name, LOGGER_TYPE_TO_CLASS)
         if name not in map(str, get_available_trackers()):
             raise InputError(f"The tracker {name} is not installed. Install it, or drop --trackers.")
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import InputError, check_choice
 from ssl_sleep.core.files import remove_partial, write_text
 from ssl_sleep.data.reading.recording import SIMULATION_MARKER
 from ssl_sleep.data.signals.edf import RECORDING_FIELD, SIMULATION_TOKEN
@@ -59,8 +59,7 @@ def simulate(
 
 
 def _check_arguments(subjects: int, layout: str, seed: int, hours: float | None, nights: int) -> None:
-    if layout not in LAYOUTS:
-        raise InputError(f"Unknown --layout {layout!r}. Known: {', '.join(LAYOUTS)}.")
+    check_choice("--layout", layout, LAYOUTS)
     if not 1 <= subjects <= MAX_PEOPLE:
         raise InputError(
             f"--subjects must be from 1 to {MAX_PEOPLE}; got {subjects}. "

@@ -69,6 +69,6 @@ def nt_xent(first: Tensor, second: Tensor, temperature: float, joint: bool) -> T
 def siamese_loss(projections: tuple[Tensor, Tensor], predictions: tuple[Tensor, Tensor]) -> Tensor:
     """Minus the cosine of each view's prediction with the other's fixed projection, added: -2 to 2."""
     cosine = NegativeCosineSimilarity()
-    (p1, p2) = projections
-    (q1, q2) = predictions
+    p1, p2 = projections
+    q1, q2 = predictions
     return cosine(q1.float(), p2.detach().float()) + cosine(q2.float(), p1.detach().float())
