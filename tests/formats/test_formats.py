@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,11 +20,6 @@ OPENERS = {
     "results/protocol.json": Results,
     "run/config.json": lambda folder: train(folder.parent),
 }
-
-
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name)
-def samples(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "samples")
 
 
 def test_the_store_the_encoder_and_its_embeddings(samples):

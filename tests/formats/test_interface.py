@@ -2,7 +2,6 @@
 
 import json
 import logging
-from pathlib import Path
 
 import pytest
 
@@ -12,9 +11,9 @@ from tests.formats import interface
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name)
-def released(request):
-    return json.loads((request.param / "interface.json").read_text())
+@pytest.fixture
+def released(version_folder):
+    return json.loads((version_folder / "interface.json").read_text())
 
 
 def breaks(before, now):

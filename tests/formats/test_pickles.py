@@ -3,7 +3,6 @@
 import gzip
 import io
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,9 +15,9 @@ from tests.formats.make_pickles import embed, settings
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name)
-def folder(request):
-    return request.param / "pickles"
+@pytest.fixture
+def folder(version_folder):
+    return version_folder / "pickles"
 
 
 @pytest.fixture

@@ -1,9 +1,7 @@
 """Work that a release stopped halfway goes on from where it was, and ends as it would have then."""
 
 import json
-import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -16,11 +14,6 @@ from tests.formats.make_unfinished import RECIPE, sweep_labels, train, train_fol
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 COUNTS = ["model", "method", "split", "regime", "ratio", "seed", "fold", "n_labels", "n_test"]
-
-
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name)
-def samples(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "samples")
 
 
 def assert_same_losses(log, expected):
