@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 
 from ssl_sleep import launch, open_data
-from ssl_sleep.core.epochs import UNSCORED, WAKE
+from ssl_sleep.core.epochs import WAKE
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import count_labels, draw_labels, keep_labels, person_folds
 from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
 from ssl_sleep.evaluation.tables import pool
-from ssl_sleep.probes.context.inputs import Reduction
-from ssl_sleep.probes.context.linear_part import LabelledSurroundings, surroundings
+from ssl_sleep.probes.context import linear_part
+from ssl_sleep.probes.context.inputs import Inputs
+from ssl_sleep.probes.context.linear_part import surroundings
 from ssl_sleep.probes.context.probe import ContextProbe, ContextSettings
-from ssl_sleep.probes.linear import fit_linear
+from ssl_sleep.probes.linear import PENALTY_C, fit_linear
 from ssl_sleep.probes.parts.labels import labelled_rows
 from ssl_sleep.scoring.suggest import suggest_epochs
 
@@ -69,20 +70,14 @@ def study_context(nights: Sequence[Night], ratio: float, seeds: int = 3, folds: 
 def _trials(method: ContextProbe, train: Sequence[Night], ratio: float, seed: int) -> Iterator[Trial]:
     labelled = keep_labels(train, draw_labels(train, ratio, seed))
     whole = method.fit(labelled, seed)
-    yield from _linear_trials(whole.reduction, labelled)
-    yield Trial("+ less weight on wake", labelled, replace(whole, networks=()).predict)
-    for name, settings in (
-        ("+ two networks (scratch)", ContextSettings(pretrain_steps=0, self_training=False)),
-        ("+ pretraining", ContextSettings(self_training=False)),
-    ):
-        variant = copy.copy(method)  # which keeps the pretrained network
-        variant.settings = settings
-        yield Trial(name, labelled, variant.fit(labelled, seed).predict)
+    scratch = ContextProbe(train, from_scratch=True).fit(labelled, seed)
+    yield from _linear_trials(whole.front.inputs, labelled)
+    yield Trial("+ two networks and the odds (scratch)", labelled, scratch.predict)
+    variant = copy.copy(method)  # which keeps the pretrained states
+    variant.settings = ContextSettings(self_training=False)
+    yield Trial("+ pretrained states", labelled, variant.fit(labelled, seed).predict)
     yield Trial(WHOLE, labelled, whole.predict)
-
     yield Trial("nights padded with wake", labelled, _amid_wake(whole.predict), WHOLE)
-    plain = replace(whole, rescalings=0).predict
-    yield Trial("the same, wake at full weight", labelled, _amid_wake(plain), WHOLE)
 
     budget = int(count_labels(labelled).sum())
     for name, rounds in (("labels suggested at once", 1), (f"labels suggested in {ROUNDS} rounds", ROUNDS)):
@@ -90,20 +85,21 @@ def _trials(method: ContextProbe, train: Sequence[Night], ratio: float, seed: in
         yield Trial(name, suggested, method.fit(suggested, seed).predict, WHOLE)
 
 
-def _linear_trials(reduction: Reduction, labelled: Sequence[Night]) -> Iterator[Trial]:
-    def scaled(night: Night) -> Night:
-        views = np.zeros((len(night), 2 * reduction.n_features), np.float32)
-        if night.usable.any():
-            views[night.usable] = reduction.plain_views(night)
-        return replace(night, values=views)
+def _linear_trials(inputs: Inputs, labelled: Sequence[Night]) -> Iterator[Trial]:
+    def read_as(features: Callable[[Night], np.ndarray], night: Night) -> Night:
+        found = features(night)
+        rows = np.zeros((len(night), found.shape[1]), np.float32)
+        rows[night.usable] = found
+        return replace(night, values=rows)
 
-    yield Trial("linear probe of single epochs", labelled, fit_linear(*labelled_rows(labelled)).predict)
-    nights = list(map(scaled, labelled))
-    single = fit_linear(*labelled_rows(nights))
-    yield Trial("+ scaling by night", labelled, lambda night: single.predict(scaled(night)))
-    stages = [np.where(night.usable, night.stages, UNSCORED) for night in nights]
-    probe = LabelledSurroundings.of([night.embeddings for night in nights], stages).fit()
-    yield Trial("+ surroundings", labelled, lambda n: probe.probabilities(surroundings(scaled(n).embeddings)))
+    def trial(name: str, features: Callable[[Night], np.ndarray], c: float = PENALTY_C) -> Trial:
+        nights = [read_as(features, night) for night in labelled if night.scored.any()]
+        probe = fit_linear(*labelled_rows(nights), c=c)
+        return Trial(name, labelled, lambda night: probe.predict(read_as(features, night)))
+
+    yield trial("linear probe of single epochs", lambda night: night.embeddings[night.usable])
+    yield trial("+ ranks, and scaling by night", inputs)
+    yield trial("+ surroundings", lambda night: surroundings(inputs(night)), linear_part.PENALTY_C)
 
 
 def _amid_wake(predict: Callable[[Night], np.ndarray]) -> Callable[[Night], np.ndarray]:

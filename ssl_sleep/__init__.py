@@ -22,7 +22,7 @@ _HOMES = {
     "data.source": ("open_data",),
     "encoders": ("Encoder", "create_encoder", "list_encoders", "register_encoder"),
     "encoders.saving": ("load_encoder", "push_encoder", "save_encoder"),
-    "encoders.scaling": ("Scaling",),
+    "encoders.scaling": ("Equalising", "Scaling"),
     "evaluation.plan": ("Sweep",),
     "evaluation.results": ("Results",),
     "evaluation.sweep": ("sweep", "transfer"),
@@ -56,6 +56,7 @@ if TYPE_CHECKING:
     from ssl_sleep.encoders.saving import load_encoder as load_encoder
     from ssl_sleep.encoders.saving import push_encoder as push_encoder
     from ssl_sleep.encoders.saving import save_encoder as save_encoder
+    from ssl_sleep.encoders.scaling import Equalising as Equalising
     from ssl_sleep.encoders.scaling import Scaling as Scaling
     from ssl_sleep.evaluation.plan import Sweep as Sweep
     from ssl_sleep.evaluation.results import Results as Results

@@ -27,6 +27,13 @@ def shift_time(x: Tensor, most: int = 300, chance: float = 1.0) -> Tensor:
     return every_shift[torch.arange(len(x), device=x.device), :, most - shift.flatten()]
 
 
+def crop(x: Tensor, length: int) -> Tensor:
+    """``length`` samples, from anywhere."""
+    starts = torch.randint(x.shape[-1] - length + 1, (len(x),), device=x.device)
+    every_crop = x.unfold(-1, length, 1)
+    return every_crop[torch.arange(len(x), device=x.device), :, starts]
+
+
 def add_offset(x: Tensor, most: float, chance: float = 1.0) -> Tensor:
     return x + _uniform(x, -most, most) * _chosen(x, chance)
 

@@ -76,6 +76,7 @@ class TwoViews:
     def __post_init__(self) -> None:
         check_choice("augmentation", self.name, AUGMENTATIONS)
 
-    def __call__(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def __call__(self, x: Tensor, partner: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """With a ``partner``, the second view is of that."""
         first, second = AUGMENTATIONS[self.name]
-        return first(x, self.microvolt), second(x, self.microvolt)
+        return first(x, self.microvolt), second(x if partner is None else partner, self.microvolt)

@@ -18,6 +18,7 @@ from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.evaluation.findings import headline, terminal_table
 from ssl_sleep.evaluation.plan import Method, SplitKind
 from ssl_sleep.evaluation.results import Results
+from ssl_sleep.evaluation.verdict import verdict
 from ssl_sleep.experiments.recipe import Recipe, Training
 from ssl_sleep.experiments.run import run_recipe
 from ssl_sleep.experiments.scripts import load_recipe
@@ -118,6 +119,7 @@ def _run(
     ratios: tuple[float, ...] = (),
     seeds: int | None = None,
     controls: bool = True,
+    finetune_ratios: tuple[float, ...] = (),
 ) -> Results | None:
     """
     Args:
@@ -130,8 +132,11 @@ def _run(
         ratios: The sweep's label ratios, in place of the recipe's.
         seeds: The sweep's draws at each ratio, in place of the recipe's.
         controls: Evaluate the controls too.
+        finetune_ratios: The label ratios of finetune, in place of all the sweep's.
     """
-    plan = recipe.sweep.overridden(method=method, split=split, ratios=ratios, seeds=seeds)
+    plan = recipe.sweep.overridden(
+        method=method, split=split, ratios=ratios, seeds=seeds, finetune_ratios=finetune_ratios
+    )
     recipe = replace(recipe, sweep=replace(plan, controls=plan.controls and controls))
     folder = out or Path("runs") / recipe.name
     return run_recipe(recipe, data, folder, training=training, read=read, holdout=holdout, evaluate=eval)
@@ -139,6 +144,12 @@ def _run(
 
 def _show(outcome: object) -> None:
     if isinstance(outcome, Results):
-        print(terminal_table(outcome.summary), headline(outcome), f"Report: {outcome.report}", sep="\n\n")
+        print(
+            terminal_table(outcome.summary),
+            verdict(outcome),
+            headline(outcome),
+            f"Report: {outcome.report}",
+            sep="\n\n",
+        )
     elif isinstance(outcome, pd.DataFrame):
         print(terminal_table(outcome))

@@ -19,7 +19,7 @@ FORMAT_VERSIONS = {
     "run": 1,
     "checkpoint": 1,
     "encoder": 1,
-    "stager": 1,
+    "stager": 2,
     "results": 1,
     "statistics": 1,
 }

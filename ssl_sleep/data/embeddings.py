@@ -1,5 +1,6 @@
 """Folders of ``NIGHT.npz``. The keys ``embeddings`` and ``stages`` are enough; others say whose they are."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,10 @@ _DETAILS = {
     "seen": bool,
     "onset": float,
     "epoch_seconds": float,
+    "encoder_labels": int,
+    "encoder_draw": str,
 }
+DRAW_KEYS = {"ratio", "seed", "unit", "pool"}
 
 
 def write_embeddings(folder: str | Path, night: Night, embeddings: np.ndarray, seen: bool) -> Path:
@@ -118,6 +122,8 @@ def _arrays(path: Path) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
         details: dict[str, Any] = {
             key: kind(file[key].item()) for key, kind in _DETAILS.items() if key in file
         }
+        if details.get("encoder_draw") and not dict(json.loads(details["encoder_draw"])).keys() >= DRAW_KEYS:
+            raise InputError(f"{path} has an incomplete encoder_draw. Embed the night again.")
         if "second_stages" in file:
             details["second_stages"] = checked_stages(path, file["second_stages"], len(values))
         usable = np.ones(len(values), bool)

@@ -50,6 +50,10 @@ class Night:
     epoch_seconds: float = EPOCH_SECONDS
     """Seconds from one epoch to the next; 20 in cohorts scored that way."""
     start: datetime | None = None
+    encoder_labels: int = 0
+    """For embeddings: how many labels the encoder that made them was trained on."""
+    encoder_draw: str = field(default="", repr=False)
+    """For embeddings: how those were drawn, as JSON, if the draw can be repeated."""
 
     def __post_init__(self) -> None:
         if not self.person:

@@ -1,5 +1,6 @@
 """Which epochs make up the batch of a step. A batch depends on the seed and the step alone."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -44,7 +45,8 @@ def _windows(epochs: np.ndarray, first: np.ndarray, length: int) -> np.ndarray:
 class Sampler:
     """Passes over anchor epochs in shuffled order, and builds an item around each inside its stretch.
 
-    The kinds of item are those of `ssl_sleep.objectives.base.BatchSpec`.
+    The kinds of item are those of `ssl_sleep.objectives.base.BatchSpec`. With ``by_night``, anchors come in
+    groups of that many from one night.
     """
 
     def __init__(
@@ -57,6 +59,7 @@ class Sampler:
         near: int = 2,
         far: int = 30,
         seed: int = 0,
+        by_night: int = 0,
     ) -> None:
         self.kind = kind
         self.length = length
@@ -64,6 +67,7 @@ class Sampler:
         self.near = near
         self.far = far
         self.seed = seed
+        self.by_night = by_night
         # All nights lie on one axis, with an unusable epoch after each so that no stretch joins two.
         self.offsets = np.cumsum([0] + [len(night) + 1 for night in nights])
         usable = np.concatenate([np.append(night.usable, False) for night in nights])
@@ -84,11 +88,14 @@ class Sampler:
         return len(self.anchors)
 
     def draw(self, step: int, batch_size: int) -> Items:
-        """The items of a step. What is left at the end of a pass is dropped, so no batch repeats an item."""
+        """The items of a step. What is left at the end of a pass is dropped."""
         n_pass, position = divmod(step, len(self) // batch_size)
         shuffled_pass, order = self._shuffled
         if shuffled_pass != n_pass:
-            order = np.random.default_rng([self.seed, _ORDER_STREAM, n_pass]).permutation(self.anchors)
+            rng = np.random.default_rng([self.seed, _ORDER_STREAM, n_pass])
+            order = rng.permutation(self.anchors)
+            if self.by_night:
+                order = self._grouped(order, rng)
             self._shuffled = (n_pass, order)
         return self.around(order[position * batch_size : (position + 1) * batch_size], step)
 
@@ -102,11 +109,27 @@ class Sampler:
             epochs, targets = self._triples(anchors, first, last, step)
         elif self.kind == "runs":
             epochs, targets = self._runs(anchors, last)
+        elif self.kind == "neighbours":
+            epochs = self._neighbours(anchors, first, last, step)
+            targets = self.stages[anchors]
         else:
             epochs = _windows(anchors, first, self.length)
             targets = self.stages[anchors]
-        nights = np.searchsorted(self.offsets, anchors, side="right") - 1
+        nights = self._night_of(anchors)
         return Items(nights, epochs - self.offsets[nights, None], targets.astype(np.int64))
+
+    def _night_of(self, anchors: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.offsets, anchors, side="right") - 1
+
+    def _grouped(self, order: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Each night's anchors in groups, and those shuffled. A last group is filled from the first."""
+        nights = self._night_of(order)
+        sorted_by_night = order[np.argsort(nights, kind="stable")]
+        groups = []
+        for own in np.split(sorted_by_night, np.cumsum(np.bincount(nights))):
+            n_groups = math.ceil(len(own) / self.by_night)
+            groups.append(np.resize(own, (n_groups, self.by_night)))
+        return rng.permutation(np.concatenate(groups)).ravel()
 
     def _anchors(self, night: Night) -> np.ndarray:
         starts, ends = stretches(night.usable)
@@ -135,6 +158,12 @@ class Sampler:
         epochs = np.minimum(wanted, last[:, None])
         is_padding = wanted != epochs
         return epochs, np.where(is_padding, UNSCORED, self.stages[epochs])
+
+    def _neighbours(self, anchors: np.ndarray, first: np.ndarray, last: np.ndarray, step: int) -> np.ndarray:
+        rng = np.random.default_rng([self.seed, _ITEM_STREAM, step])
+        low = np.maximum(anchors - self.near, first)
+        high = np.minimum(anchors + self.near, last)
+        return np.stack([anchors, rng.integers(low, high + 1)], axis=1)
 
     def _pairs(
         self, anchors: np.ndarray, first: np.ndarray, last: np.ndarray, step: int

@@ -147,12 +147,13 @@ def locate_encoder(source: str | os.PathLike[str]) -> Path:
     )
 
 
-def untrained_twin(encoder: Encoder, seed: int = 0) -> Encoder:
-    """The same network with fresh weights, taking the same channels and scaling."""
+def untrained_twin(encoder: Encoder, seed: int = 0, own_scaling: bool = False) -> Encoder:
+    """The same network with fresh weights, taking the same channels and, unless ``own_scaling``, scaling."""
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
         twin = create_encoder(encoder.name, encoder.n_chans, **encoder.options)
-    twin.scaling = encoder.scaling
+    if not own_scaling:
+        twin.scaling = encoder.scaling
     twin.provenance = Provenance(channels=encoder.provenance.channels)
     return twin.eval()
 

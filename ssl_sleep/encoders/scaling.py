@@ -145,6 +145,12 @@ class Equalising(Scaling):
     """A filter, fitted to the night itself, that undoes the montage and the amplifier.
 
     It gives each channel's lower-quartile spectrum the shape and size of `reference_density` in ``band``.
+
+    Args:
+        band: The edges in Hz. All else is removed.
+
+    Example:
+        >>> Recipe("mine", "tinysleepnet", [Stage("simclr", steps=300)], scaling=Equalising(band=(0.3, 35)))
     """
 
     kind: str = "equalised"  # type: ignore[assignment]

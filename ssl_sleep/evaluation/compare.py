@@ -15,6 +15,7 @@ from ssl_sleep.evaluation.outcomes import CONTROLS, Group
 from ssl_sleep.evaluation.report import render
 from ssl_sleep.evaluation.results import Results
 from ssl_sleep.evaluation.tables import Pooled
+from ssl_sleep.evaluation.verdict import verdict
 
 FILES = ("comparison.csv", "tests.csv", "report.html")
 TEST_COLUMNS = ["first", "first_method", "second", "second_method", "split", "regime", "ratio", "n_people"]
@@ -43,6 +44,7 @@ def compare(folders: Sequence[Path], out: Path) -> pd.DataFrame:
         "comparison.html",
         simulated=any(run.protocol["simulated"] for run in runs.values()),
         notes=notes,
+        verdicts={name: verdict(run) for name, run in runs.items()},
         summary=table.to_dict("records"),
         tests=tests.to_dict("records"),
         protocols={name: run.protocol["about"] for name, run in runs.items()},

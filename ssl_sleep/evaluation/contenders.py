@@ -11,6 +11,7 @@ from ssl_sleep.data.night import Night
 from ssl_sleep.data.roles import widest_channels
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.saving import untrained_twin
+from ssl_sleep.encoders.scaling import Equalising
 from ssl_sleep.evaluation.embed import Embedder, encoder_embedder, feature_embedder
 from ssl_sleep.evaluation.plan import Sweep
 from ssl_sleep.probes import PROBES
@@ -37,6 +38,11 @@ class Contender:
     embedder: Embedder | None = None
     """None if it reads the nights as they are: signals to train on, or given embeddings."""
     finetune_steps: int = FINETUNE_STEPS
+
+    @property
+    def version(self) -> int:
+        """Of its method. Fits of different versions are never mixed."""
+        return PROBES.get(self.method).version
 
     def prepare(self) -> None:
         """Work in which all processes take part, before they share out the fits."""
@@ -72,29 +78,37 @@ def sweep_contenders(plan: Sweep, nights: Sequence[Night], encoder: Encoder | No
         roles = [channel.role for channel in widest_channels(nights)]
         return [band_power_control(method, roles) for method in plan.method]
 
-    models = [_pretrained(method, encoder, plan.finetune_steps) for method in plan.method]
+    models = [pretrained(method, encoder, plan.finetune_steps) for method in plan.method]
     if not plan.controls:
         return models
     controls = [replace(model, model="scratch") for model in models if PROBES.get(model.method).scratch]
     if encoder:
         twin = untrained_twin(encoder)
         for method in dict.fromkeys(map(_on_frozen_features, plan.method)):
-            controls += [random_control(method, twin), band_power_control(method, encoder.roles)]
+            controls += [*random_controls(method, twin), band_power_control(method, encoder.roles)]
     return models + controls
 
 
-def random_control(method: str, twin: Encoder) -> Contender:
-    return Contender("random", method, twin, encoder_embedder("random", twin))
+def random_controls(method: str, twin: Encoder) -> list[Contender]:
+    """Equalising can make an untrained encoder worse, so one that is not made for it also goes without."""
+    twins = {"random": twin}
+    plain = untrained_twin(twin, own_scaling=True)
+    if isinstance(twin.scaling, Equalising) and plain.scaling != twin.scaling:
+        twins["random-plain"] = plain
+    return [Contender(name, method, each, encoder_embedder(name, each)) for name, each in twins.items()]
 
 
 def band_power_control(method: str, roles: Sequence[str]) -> Contender:
     return Contender("band-power", method, None, feature_embedder(PROBES.get(method).features, roles))
 
 
-def _pretrained(method: str, encoder: Encoder | None, finetune_steps: int) -> Contender:
+def pretrained(
+    method: str, encoder: Encoder | None, finetune_steps: int, name: str = "pretrained"
+) -> Contender:
+    """``name`` tells the embeddings of several pretrained encoders apart."""
     embedder = None
     if encoder and PROBES.get(method).reads == "embeddings":
-        embedder = encoder_embedder("pretrained", encoder)
+        embedder = encoder_embedder(name, encoder)
     return Contender("pretrained", method, encoder, embedder, finetune_steps)
 
 

@@ -1,5 +1,6 @@
 """Which labels a fit may use, counting those that the encoder has already used."""
 
+import json
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import DrawUnit, Split, count_labels, draw_labels, keep_labels, pool_digest
+from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.provenance import Provenance
 
 
@@ -16,6 +18,22 @@ class Budget(NamedTuple):
     """The ratio that is drawn."""
     ratio: float
     """The ratio that is reported: that of the union with the encoder's own labels."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.drawn:g}-seed{self.seed}"
+
+
+def encoder_labels(nights: Sequence[Night], encoder: Encoder | None) -> Provenance:
+    """Its `n_labels` and `label_draw` are those of ``encoder``, or of the one that embedded the nights."""
+    if encoder:
+        return encoder.provenance
+    most = max(nights, key=lambda night: night.encoder_labels)
+    draws = {night.encoder_draw for night in nights}
+    is_known = len(draws) == 1 and most.encoder_draw
+    return Provenance(
+        n_labels=most.encoder_labels, label_draw=json.loads(most.encoder_draw) if is_known else None
+    )
 
 
 class SpentLabels(NamedTuple):

@@ -1,14 +1,16 @@
 """Embedding a cohort, shared out among the processes: for a sweep's own use, or into a folder for others."""
 
+import json
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.files import written_aside
 from ssl_sleep.core.outputs import begin_or_continue
 from ssl_sleep.core.progress import progress_bar
@@ -47,27 +49,37 @@ class EmbeddingCache:
     def __init__(self, folder: Path, nights: Sequence[Night]) -> None:
         self.folder = folder
         self.nights = nights
-        self.held: dict[str, dict[tuple[str, ...], np.ndarray]] = {}
+        self.filled: set[str] = set()
+        self.held_name = ""
+        self.held: dict[tuple[str, ...], np.ndarray] = {}
 
     def fill(self, embedder: Embedder | None) -> None:
         """Every process must call this, as each embeds its share."""
-        if embedder is None or embedder.name in self.held:
+        if embedder is None or embedder.name in self.filled:
             return
-        paths = {night: self.folder / embedder.name / f"{digest(*night.key)}.npy" for night in self.nights}
-        mine = [night for night in my_share(self.nights) if not paths[night].exists()]
+        mine = [night for night in my_share(self.nights) if not self._path(embedder, night).exists()]
         with progress_bar(f"Embedding ({embedder.name})", len(mine)) as show:
             for done, night in enumerate(mine, 1):
-                with written_aside(paths[night]) as aside:
+                with written_aside(self._path(embedder, night)) as aside:
                     np.save(aside, embedder.embed(night))
                 show(done)
         processes().wait_for_everyone()
-        self.held[embedder.name] = {night.key: _read(path) for night, path in paths.items()}
+        self.filled.add(embedder.name)
 
     def read(self, embedder: Embedder | None, nights: Sequence[Night]) -> list[Night]:
-        """``nights`` with their labels as they are, and embeddings in place of signals."""
+        """``nights`` with their labels as they are, and embeddings in place of signals.
+
+        Only the latest embedder's stay in memory.
+        """
         if embedder is None:
             return list(nights)
-        return [night.with_embeddings(self.held[embedder.name][night.key]) for night in nights]
+        if self.held_name != embedder.name:
+            self.held = {night.key: _read(self._path(embedder, night)) for night in self.nights}
+            self.held_name = embedder.name
+        return [night.with_embeddings(self.held[night.key]) for night in nights]
+
+    def _path(self, embedder: Embedder, night: Night) -> Path:
+        return self.folder / embedder.name / f"{digest(*night.key)}.npy"
 
 
 def encoder_record(encoder: Encoder | None) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -93,15 +105,20 @@ def embed(source: Encoder | PathLike, data: Data, out: Path, read: ReadOptions) 
     if count > 1:
         raise InputError(f"{count} nights are named {name}. Embed each source of data into its own --out.")
     stand_ins(nights, encoder.provenance.channels)
-    if encoder.provenance.n_labels:
-        notice("This encoder was trained with labels. Sweep it with --encoder, so that ratios count them.")
+    draw = encoder.provenance.label_draw
+    spent: dict[str, Any] = {
+        "encoder_labels": encoder.provenance.n_labels,
+        "encoder_draw": json.dumps(draw) if draw else "",
+    }
     seen = seen_people(nights, encoder)
     with claimed(out):
         on_main(lambda: begin_or_continue(out / "config.json", "embeddings", *encoder_record(encoder)))
         mine = my_share(nights)
         with progress_bar("Embedding", len(mine)) as show:
             for done, night in enumerate(mine, 1):
-                write_embeddings(out, night, embed_night(encoder, night), night.person in seen)
+                write_embeddings(
+                    out, replace(night, **spent), embed_night(encoder, night), night.person in seen
+                )
                 show(done)
         processes().wait_for_everyone()
     return len(nights)

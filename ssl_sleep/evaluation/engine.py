@@ -17,7 +17,6 @@ from ssl_sleep.evaluation.embed import EmbeddingCache
 from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
 from ssl_sleep.evaluation.report import finish_results, save_view
 from ssl_sleep.evaluation.results import Results
-from ssl_sleep.probes import PROBES
 from ssl_sleep.training.devices import my_share, on_main, processes
 
 VIEW_NIGHTS = 20
@@ -52,7 +51,11 @@ def run_jobs(
     the first is the one whose test epochs the report draws. ``source`` holds another cohort's labels.
     """
     predictions = folder / "predictions"
-    on_main(lambda: _require_same_methods(predictions, {job.contender.method for job in jobs}))
+    on_main(
+        lambda: _require_same_methods(
+            predictions, {job.contender.method: job.contender.version for job in jobs}
+        )
+    )
     finished = on_main(lambda: {path.name for path in predictions.glob("*.npz")})
     waiting = [job for job in jobs if job.key.file_name not in finished]
     if len(waiting) < len(jobs):
@@ -113,8 +116,7 @@ class _Worker:
         if view_folder and (view := scored_features(self.contender, classifier, test[:VIEW_NIGHTS])):
             save_view(view_folder, *view)
         facts = self.contender.measures(classifier, test)
-        version = PROBES.get(self.contender.method).version
-        return Outcome.of(job.key, train, test, probabilities, method_version=version, **facts)
+        return Outcome.of(job.key, train, test, probabilities, method_version=self.contender.version, **facts)
 
     def _fit(self, job: Job, train: Sequence[Night]) -> Fitted:
         seed = job.budget.seed
@@ -139,14 +141,14 @@ class _Worker:
         return self.cache.read(self.contender.embedder, nights)
 
 
-def _require_same_methods(predictions: Path, methods: set[str]) -> None:
+def _require_same_methods(predictions: Path, versions: dict[str, int]) -> None:
     """A method's fits are never mixed with those of an earlier form of it, so one fit speaks for all."""
-    for method in sorted(methods):
+    for method, version in sorted(versions.items()):
         for path in predictions.glob(f"[!.]*_{method}_*.npz"):
             outcome = Outcome.load(path)
             if outcome.key.group.method != method:  # a recipe may have the method's name in its own
                 continue
-            if outcome.facts.get("method_version", 1) != PROBES.get(method).version:
+            if outcome.facts.get("method_version", 1) != version:
                 raise InputError(
                     f"{predictions.parent} holds fits of another version of --method {method}. They stay "
                     "readable, but new ones would not compare. Give another --out."

@@ -16,6 +16,7 @@ REGIMES = {  # in the order in which they make the headline
 }
 FROZEN_CONTROLS = {
     "random": "the same encoder, untrained and frozen",
+    "random-plain": "the same encoder, untrained and frozen, on nights that are not equalised",
     "band-power": "hand-made features of the same channels, in place of an encoder",
 }
 
@@ -42,14 +43,14 @@ def headline(results: Results) -> str:
     interval = "95 % interval" if result.interval == OVER_PEOPLE else result.interval
     low, high = result.bounds("macro_f1")
     sentences = [
-        f"With {_labels(group, result.n_labels)}, {model} ({group.method}) reaches "
+        f"With {labels_used(group, result.n_labels)}, {model} ({group.method}) reaches "
         f"{100 * result.mean('macro_f1'):.1f} macro-F1 on {_tested(results, group)} "
         f"({interval} {100 * low:.1f} to {100 * high:.1f})."
     ]
     controls = controls_of(group, results.pooled)
     scored = []
     for control in controls:
-        name = control.model if control.method == group.method else f"{control.model} ({control.method})"
+        name = control_name(control, group)
         scored.append(f"{name} {100 * results.pooled[control].mean('macro_f1'):.1f}")
     if scored:
         sentences.append(f"Controls: {', '.join(scored)}.")
@@ -57,6 +58,10 @@ def headline(results: Results) -> str:
         f"Here scratch is {meaning(control)}." for control in controls if control.model == "scratch"
     ]
     return " ".join(sentences)
+
+
+def control_name(control: Group, group: Group) -> str:
+    return control.model if control.method == group.method else f"{control.model} ({control.method})"
 
 
 def meaning(control: Group) -> str:
@@ -105,7 +110,7 @@ def terminal_table(summary: pd.DataFrame) -> str:
     return f"Macro-F1 by share of labels ({' and '.join(summary['data'].unique())} data)\n{body}"
 
 
-def _labels(group: Group, n_labels: int) -> str:
+def labels_used(group: Group, n_labels: int) -> str:
     if group.regime == "source":
         return "the source's labels alone"
     if group.regime == "source+target":

@@ -16,7 +16,7 @@ from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import count_labels
 from ssl_sleep.evaluation.metrics import confusion_matrix, reliability
 
-CONTROLS = ("random", "scratch", "band-power")
+CONTROLS = ("random", "random-plain", "scratch", "band-power")
 
 
 class Group(NamedTuple):

@@ -38,6 +38,8 @@ class Sweep:
     """Test on people whom the encoder was trained on. The report says so."""
     finetune_steps: int = FINETUNE_STEPS
     """Training steps of finetune and of its scratch control."""
+    finetune_ratios: tuple[float, ...] = ()
+    """The shares at which to run finetune, which is slow, in place of all the ratios."""
 
     def __post_init__(self) -> None:
         for name in ("method", "split", "ratios"):
@@ -45,19 +47,29 @@ class Sweep:
             if not values:
                 raise InputError(f"--{name} needs at least one value.")
             object.__setattr__(self, name, values)
+        object.__setattr__(self, "finetune_ratios", tuple(dict.fromkeys(as_tuple(self.finetune_ratios))))
         for method in self.method:
             check_choice("--method", method, PROBES.names())
         for split in self.split:
             check_choice("--split", split, get_args(SplitKind))
         check_choice("--draw", self.draw, get_args(DrawUnit))
-        for ratio in self.ratios:
+        for ratio in self.all_ratios:
             if not 0 < ratio <= 1:
                 raise InputError(
                     f"--ratios are shares above 0 and up to 1, such as 0.1 for 10 %; got {ratio:g}."
                 )
-        if "epoch" in self.split and 1 in self.ratios:
+        if "epoch" in self.split and 1 in self.all_ratios:
             raise InputError("--split epoch at ratio 1 leaves no epoch to test. Give --ratios below 1.")
         require_at_least(self, seeds=1, finetune_steps=1, folds=2)
+
+    @property
+    def all_ratios(self) -> tuple[float, ...]:
+        return tuple(dict.fromkeys([*self.ratios, *self.finetune_ratios]))
+
+    def ratios_of(self, method: str) -> tuple[float, ...]:
+        if PROBES.get(method).reads == "signals":
+            return self.finetune_ratios or self.ratios
+        return self.all_ratios  # so that finetune has its frozen controls
 
     def overridden(self, **changes: Any) -> Self:
         """This sweep with those of ``changes`` that were given."""

@@ -14,6 +14,7 @@ from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.roles import has_eog, stand_ins
 from ssl_sleep.data.splits import Split, count_labels, nights_in, people, pool_digest
 from ssl_sleep.encoders import Encoder
+from ssl_sleep.evaluation.draws import encoder_labels
 from ssl_sleep.evaluation.embed import encoder_record
 from ssl_sleep.evaluation.metrics import confusion_matrix, scores
 from ssl_sleep.evaluation.plan import Sweep
@@ -29,6 +30,7 @@ def begin_sweep(
     source: Sequence[Night],
     encoder: Encoder | None,
     seen: Collection[str],
+    per_draw: bool = False,
 ) -> None:
     """Methods, ratios and seeds may be added to a folder later, so they are not part of its identity."""
     nights = nights_in(_all_folds(splits))
@@ -41,7 +43,9 @@ def begin_sweep(
         "--draw": plan.draw,
         "--finetune-steps": plan.finetune_steps,
     }
-    about = {"Encoder": _describe_encoder(encoder, nights), "Data": describe(nights)}
+    if per_draw:
+        settings["pretraining"] = "on each draw"
+    about = {"Encoder": _describe_encoder(encoder, nights, per_draw), "Data": describe(nights)}
     if source:
         about["Source of other labels"] = f"{describe(source)}, {count_labels(source).sum():,} labels"
     about |= {f"Split by {kind}": describe_folds(kind, folds) for kind, folds in splits.items()}
@@ -50,6 +54,13 @@ def begin_sweep(
         lines = stand_ins([*nights, *source], encoder.provenance.channels)
         about["Channels"] = " ".join(lines) or "As in training"
     notes = _caveats(splits, source, encoder, seen)
+    if per_draw:
+        notes.append("The encoder was pretrained anew for each draw, on the very labels that its probe gets.")
+    elif n_labels := encoder_labels([*nights, *source], encoder).n_labels:
+        notes.append(
+            f"The encoder itself was trained on {n_labels:,} labels. Where they are this cohort's training "
+            "labels, each ratio includes them; otherwise the regime is source+target."
+        )
     begin_results(folder, settings, resolved, splits, about, notes, source)
 
 
@@ -113,11 +124,6 @@ def _caveats(
 ) -> list[str]:
     notes = []
     tested = _tested(splits)
-    if encoder and encoder.provenance.n_labels:
-        notes.append(
-            f"The encoder itself was trained on {encoder.provenance.n_labels:,} labels. Where they are this "
-            "cohort's training labels, each ratio includes them; otherwise the regime is source+target."
-        )
     if flattered := people([night for night in tested if night.person in seen]):
         notes.append(f"The encoder was trained on {len(flattered)} of the test people, which flatters it.")
     labelled_first = source or [night for fold in _all_folds(splits) for night in fold.train]
@@ -147,7 +153,7 @@ def _listed(nights: Sequence[Night]) -> list[dict[str, Any]]:
     return [{"night": night.name, "subject": night.subject, "epochs": len(night)} for night in nights]
 
 
-def _describe_encoder(encoder: Encoder | None, nights: Sequence[Night]) -> str:
+def _describe_encoder(encoder: Encoder | None, nights: Sequence[Night], per_draw: bool) -> str:
     if nights[0].kind == "embeddings":
         return f"Given embeddings of {nights[0].embeddings.shape[1]} numbers"
     if encoder is None:
@@ -157,9 +163,10 @@ def _describe_encoder(encoder: Encoder | None, nights: Sequence[Night]) -> str:
     if not facts.steps:
         return size
     whom = "simulated people" if facts.simulated else "people"
+    n_labels = "each draw's" if per_draw else facts.n_labels or "no"
     return (
         f"{size}; trained with {' then '.join(facts.objectives)} for {facts.steps:,} steps on "
-        f"{facts.n_people} {whom}, using {facts.n_labels or 'no'} labels"
+        f"{facts.n_people} {whom}, using {n_labels} labels"
     )
 
 

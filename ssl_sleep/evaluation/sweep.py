@@ -1,6 +1,7 @@
 """Label-ratio sweeps, within a cohort and from one cohort to another: who is tested, on which jobs."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ssl_sleep.core.errors import InputError, notice
@@ -10,8 +11,8 @@ from ssl_sleep.data.source import Data, PathLike, open_nights
 from ssl_sleep.data.splits import Split, count_labels, scored_people
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.saving import as_encoder, locate_encoder
-from ssl_sleep.evaluation.contenders import sweep_contenders
-from ssl_sleep.evaluation.draws import Budget, Draws
+from ssl_sleep.evaluation.contenders import pretrained, sweep_contenders
+from ssl_sleep.evaluation.draws import Budget, Draws, encoder_labels
 from ssl_sleep.evaluation.engine import Job, run_jobs
 from ssl_sleep.evaluation.leakage import require_apart, seen_people, splits_by_person, testable
 from ssl_sleep.evaluation.plan import Sweep
@@ -102,8 +103,12 @@ def run_sweep(
     test: Sequence[Night] = (),
     source: Sequence[Night] = (),
     training_log: Path | None = None,
+    encoder_for: Callable[[Budget], Encoder] | None = None,
 ) -> Results:
-    """Every contender, at every label budget, on every fold of ``nights``."""
+    """Every contender, at every label budget, on every fold of ``nights``.
+
+    ``encoder_for`` gives the encoder that stands in for ``encoder`` at a budget, having had just its labels.
+    """
     everyone = [*nights, *test, *source]
     _require_one_kind(everyone)
     contenders = sweep_contenders(plan, nights, encoder)
@@ -115,19 +120,34 @@ def run_sweep(
 
     seen = seen_people(everyone, encoder)
     splits = {kind: _folds(kind, plan, nights, test, seen, is_transfer=bool(source)) for kind in plan.split}
-    provenance = encoder.provenance if encoder else None
-    all_draws = [Draws(kind, folds, plan.draw, provenance, seen) for kind, folds in splits.items()]
-    budgets = {draws: _budgets(draws, plan, is_transfer=bool(source)) for draws in all_draws}
+    spent = None if encoder_for else encoder_labels(everyone, encoder)
+    all_draws = [Draws(kind, folds, plan.draw, spent, seen) for kind, folds in splits.items()]
+    budgets = {
+        (draws, method): _budgets(draws, plan.ratios_of(method), plan.seeds, is_transfer=bool(source))
+        for draws in all_draws
+        for method in dict.fromkeys(contender.method for contender in contenders)
+    }
     jobs = [
         Job(contender, draws, fold, budget, regime)
         for contender in contenders
         for draws in all_draws
         for fold in range(len(draws.folds))
-        for regime, budget in budgets[draws]
+        for regime, budget in budgets[draws, contender.method]
     ]
     with claimed(folder):
-        on_main(lambda: begin_sweep(folder, plan, splits, source, encoder, seen))
+        on_main(lambda: begin_sweep(folder, plan, splits, source, encoder, seen, bool(encoder_for)))
+        if encoder_for:
+            jobs = [_with_own_encoder(job, encoder_for) for job in jobs]
         return run_jobs(folder, jobs, source, training_log)
+
+
+def _with_own_encoder(job: Job, encoder_for: Callable[[Budget], Encoder]) -> Job:
+    contender = job.contender
+    if contender.model not in ("pretrained", "scratch"):
+        return job
+    name = f"pretrained-{job.budget.name}"
+    own = pretrained(contender.method, encoder_for(job.budget), contender.finetune_steps, name)
+    return job._replace(contender=replace(own, model=contender.model))
 
 
 def _require_one_kind(nights: Sequence[Night]) -> None:
@@ -149,7 +169,7 @@ def _folds(
     if kind == "epoch":
         pool = [night for night in testable(test or nights, seen, plan.allow_seen) if night.scored.any()]
         total = count_labels(pool).sum()
-        if max(1, round(max(plan.ratios) * total)) >= total:
+        if max(1, round(max(plan.all_ratios) * total)) >= total:
             raise InputError(
                 f"--split epoch leaves none of the {total} scored epochs to test. Lower --ratios."
             )
@@ -160,9 +180,11 @@ def _folds(
     return splits_by_person(nights, test, seen, plan.folds, plan.allow_seen)
 
 
-def _budgets(draws: Draws, plan: Sweep, is_transfer: bool) -> list[tuple[str, Budget]]:
+def _budgets(
+    draws: Draws, ratios: Sequence[float], n_seeds: int, is_transfer: bool
+) -> list[tuple[str, Budget]]:
     """Each regime with each of its budgets."""
-    budgets = draws.budgets(plan.ratios, plan.seeds)
+    budgets = draws.budgets(ratios, n_seeds)
     chosen = []
     if draws.folds[0].train:
         # Once the encoder has had another cohort's labels, no fit rests on the target's alone.

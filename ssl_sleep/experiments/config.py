@@ -21,6 +21,9 @@ from ssl_sleep.training.devices import resolve_precision, seeded
 from ssl_sleep.training.journal import require_trackers
 from ssl_sleep.training.stopping import EarlyStopping
 
+LATER_STAGE_FIELDS = ("by_night", "montage")
+"""Recorded only when they are used, as version 0.1 knew none of them."""
+
 
 class Declared(NamedTuple):
     """What a training stage's objective says of itself once it is built."""
@@ -81,6 +84,18 @@ class RunConfig:
         )
 
 
+def as_begun(asked: Recipe, training: Training, earlier: Record | None, path: Path) -> Recipe:
+    """The recipe, or its former self if the folder of the record ``path`` was begun as that."""
+    former = asked.formerly
+    if not (former and earlier) or is_by_this_version(earlier) or _is_recorded(asked, training, earlier):
+        return asked
+    former = replace(former, sweep=asked.sweep)
+    if not _is_recorded(former, training, earlier):
+        return asked
+    notice(f"The recipe's defaults have changed since {path.parent} was begun. It goes on as it began.")
+    return former
+
+
 def configure(
     asked: Recipe,
     training: Training,
@@ -98,7 +113,7 @@ def configure(
     recipe = _spelled_out(asked, training, protocol)
     recorded: Mapping[str, Any] = {}
     # With other settings it is another run, and will be refused as such.
-    if earlier and _settings(asked, training).items() <= earlier["settings"].items():
+    if earlier and _is_recorded(asked, training, earlier):
         recorded = resolved_in(earlier)
         if not is_by_this_version(earlier):
             with damage_reported(path):
@@ -150,8 +165,18 @@ def _settings(recipe: Recipe, training: Training) -> dict[str, Any]:
     """What the user gave that decides the trained weights."""
     flags = {flag(name): getattr(training, name) for name in ("steps", "batch_size", "seed", "accumulate")}
     flags["--draw"] = recipe.sweep.draw
-    fields = {name: value for name, value in asdict(recipe).items() if name not in ("sweep", "protocols")}
+    fields = asdict(replace(recipe, formerly=None))
+    for name in ("sweep", "protocols", "train_per_draw", "formerly"):
+        del fields[name]
+    for training_stage in fields["stages"]:
+        for name in LATER_STAGE_FIELDS:
+            if not training_stage[name]:
+                del training_stage[name]
     return as_json(flags | fields)
+
+
+def _is_recorded(recipe: Recipe, training: Training, record: Record) -> bool:
+    return _settings(recipe, training).items() <= record["settings"].items()
 
 
 def _spelled_out(recipe: Recipe, training: Training, protocol: Protocol) -> Recipe:

@@ -16,13 +16,13 @@ from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.roles import widest_channels
 from ssl_sleep.data.source import Data, PathLike
 from ssl_sleep.data.splits import nights_in, split_off
-from ssl_sleep.evaluation.contenders import Contender, Learner, band_power_control, random_control
+from ssl_sleep.evaluation.contenders import Contender, Learner, band_power_control, random_controls
 from ssl_sleep.evaluation.draws import Budget, Draws
 from ssl_sleep.evaluation.engine import Job, run_jobs, scored_features
 from ssl_sleep.evaluation.metrics import silhouette
 from ssl_sleep.evaluation.protocol import begin_results, data_identity, describe, describe_folds
 from ssl_sleep.evaluation.results import Results
-from ssl_sleep.experiments.config import RunConfig, build_encoder, configure, resolved_in
+from ssl_sleep.experiments.config import RunConfig, as_begun, build_encoder, configure, resolved_in
 from ssl_sleep.experiments.folds import Fold, choose_folds, folds_as_recorded, folds_record
 from ssl_sleep.experiments.recipe import Recipe, Training, open_for_recipe
 from ssl_sleep.experiments.training_stages import Trained, plan_training, train_stages
@@ -69,11 +69,13 @@ def cross_validate(
         raise InputError("--folds and --holdout exclude each other. Give one.")
     folder = Path(out)
     path = folder / "protocol.json"
-    nights, protocol, _ = open_for_recipe(data, read, recipe)
+    training = training or Training()
     earlier = on_main(lambda: earlier_record(path, "results"))
+    recipe = as_begun(recipe, training, earlier, path)
+    nights, protocol, _ = open_for_recipe(data, read, recipe)
     chosen = folds_as_recorded(choose_folds(nights, recipe, protocol, folds, holdout), nights, earlier)
     channels = widest_channels(chosen[0].split.train)
-    config = configure(recipe, training or Training(), protocol, channels, earlier, path)
+    config = configure(recipe, training, protocol, channels, earlier, path)
     if earlier and not resolved_in(earlier) and recipe.label_ratio < 1 and not config.uses_labels:
         raise InputError(
             f"{folder} was begun by version 0.1, which gave this recipe's probe all the labels whatever "
@@ -112,7 +114,7 @@ def evaluate_folds(
         twin = build_encoder(recipe, widest_channels(folds[0].split.train), seed=0)
         contenders.append(band_power_control("linear", twin.roles))
         if not config.ends_in_stager:
-            contenders.append(random_control("linear", twin))
+            contenders += random_controls("linear", twin)
     draws = Draws("subject", [fold.split for fold in folds], recipe.sweep.draw)
     budget = Budget(config.training.seed, recipe.label_ratio, recipe.label_ratio)
     jobs = [Job(contender, draws, number, budget) for contender in contenders for number in range(len(folds))]
@@ -129,6 +131,10 @@ class TrainedRecipe(Contender):
     together: bool
     """Whether all processes train its only fold."""
     has_stager: bool
+
+    @property
+    def version(self) -> int:
+        return 1 if self.has_stager else super().version  # a recipe's own stager owes nothing to the probe
 
     def prepare(self) -> None:
         if self.together:

@@ -36,11 +36,20 @@ class Stage:
     stager_options: Mapping[str, Any] = field(default_factory=dict)
     freeze_encoder: bool = False
     stopping: EarlyStopping | None = None
+    by_night: int = 0
+    """Draw each batch in groups of this many items from one night. With 0, items come from anywhere."""
+    montage: float = 0.0
+    """Give each epoch a random polarity and a smooth random filter of this strength, such as 0.15."""
 
     def __post_init__(self) -> None:
         lengths = [length for length in (self.steps, self.passes) if length is not None]
         if len(lengths) != 1 or lengths[0] <= 0:
             raise InputError(f"The stage {self.objective!r} needs either steps or passes, above zero.")
+        if self.by_night < 0 or not 0 <= self.montage <= 1:
+            raise InputError(
+                f"The stage {self.objective!r} needs by_night of at least 0, and montage from 0 to 1; "
+                f"got {self.by_night} and {self.montage}."
+            )
 
 
 @dataclass(frozen=True)
@@ -89,6 +98,10 @@ class Recipe:
     sweep: Sweep = field(default_factory=Sweep)
     label_ratio: float = 1.0
     """The share of the training people's labels that labelled stages may use."""
+    train_per_draw: bool = False
+    """If it pretrains with labels: do so anew on each draw of the sweep, to give the whole curve."""
+    formerly: "Recipe | None" = None
+    """What the same flags gave in an earlier version. A folder that was begun as that goes on as that."""
 
     def __post_init__(self) -> None:
         if not self.stages:

@@ -1,7 +1,8 @@
 """A recipe from start to end: train, save, and evaluate on held-out people."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from ssl_sleep.core.errors import logger, notice
@@ -13,13 +14,13 @@ from ssl_sleep.data.source import Data, PathLike
 from ssl_sleep.data.splits import Split, hold_out, nights_in, people, scored_people
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.saving import save_encoder
-from ssl_sleep.evaluation.plan import Sweep
+from ssl_sleep.evaluation.draws import Budget
 from ssl_sleep.evaluation.protocol import data_identity
 from ssl_sleep.evaluation.results import Results
 from ssl_sleep.evaluation.sweep import run_sweep
-from ssl_sleep.experiments.config import configure
+from ssl_sleep.experiments.config import RunConfig, as_begun, configure
 from ssl_sleep.experiments.cross_validation import evaluate_folds
-from ssl_sleep.experiments.folds import with_validation
+from ssl_sleep.experiments.folds import Fold, with_validation
 from ssl_sleep.experiments.recipe import Recipe, Training, channels_by_cohort, open_for_recipe
 from ssl_sleep.experiments.training_stages import Trained, TrainingPlan, plan_training, train_stages
 from ssl_sleep.probes.finetune import Network
@@ -64,15 +65,17 @@ def run_recipe(
     """
     folder = Path(out)
     path = folder / "config.json"
+    training = training or Training()
+    earlier = on_main(lambda: earlier_record(path, "run"))
+    recipe = as_begun(recipe, training, earlier, path)
     nights, protocol, read = open_for_recipe(data, read, recipe)
     if holdout is None:
         holdout = protocol.holdout or DEFAULT_HOLDOUT
     fold = with_validation(hold_out(nights, holdout), recipe, protocol)
     train, test = fold.split
 
-    earlier = on_main(lambda: earlier_record(path, "run"))
     channels = widest_channels(train)
-    config = configure(recipe, training or Training(), protocol, channels, earlier, path)
+    config = configure(recipe, training, protocol, channels, earlier, path)
     plan = plan_training(config, train, fold.validation, joint=True)
     plan.provenance.asked_for = named_channels(read)
     plan.provenance.cohort_channels = channels_by_cohort(recipe, channels)
@@ -91,7 +94,7 @@ def run_recipe(
             notice("No scored people are held out, so there is no evaluation.")
             return None
         if trained.stager is None:
-            return _sweep(recipe.sweep, nights, trained.encoder, folder)
+            return _sweep(config, fold, nights, trained.encoder, folder)
         return evaluate_folds(folder / "eval", plan.config, [fold], lambda _: trained, folder / "log.jsonl")
 
 
@@ -116,8 +119,36 @@ def _save(trained: Trained, plan: TrainingPlan, folder: Path) -> None:
         SleepStager.of(trained.encoder, Network(trained.stager), plan.nights).save(folder / "stager")
 
 
-def _sweep(plan: Sweep, nights: Sequence[Night], encoder: Encoder, folder: Path) -> Results:
+def _sweep(config: RunConfig, fold: Fold, nights: Sequence[Night], encoder: Encoder, folder: Path) -> Results:
+    plan = config.recipe.sweep
     if len(scored_people(nights)) == 1 and plan.split != ("epoch",):
         notice("Only one person is scored, so the sweep is by epoch, which flatters.")
         plan = replace(plan, split=("epoch",))
-    return run_sweep(folder / "eval", plan, nights, encoder, training_log=folder / "log.jsonl")
+    encoder_for = None
+    if config.recipe.train_per_draw and config.uses_labels:
+        if plan.split == ("subject",) and plan.folds is None:
+            encoder_for = _trained_per_draw(config, fold, encoder, folder / "draws")
+        else:
+            notice("This sweep draws other people's labels than pretraining does, so one encoder serves it.")
+    log = folder / "log.jsonl"
+    return run_sweep(folder / "eval", plan, nights, encoder, training_log=log, encoder_for=encoder_for)
+
+
+def _trained_per_draw(
+    config: RunConfig, fold: Fold, main: Encoder, folder: Path
+) -> Callable[[Budget], Encoder]:
+    """Each is trained once, and saved in a folder of its own."""
+
+    @cache
+    def encoder_for(budget: Budget) -> Encoder:
+        if budget.drawn == config.recipe.label_ratio == 1:  # all draws of every label are the same
+            return main
+        own = replace(config, recipe=replace(config.recipe, label_ratio=budget.drawn))
+        plan = plan_training(own, fold.split.train, fold.validation, joint=True, draw_seed=budget.seed)
+        plan.provenance.asked_for = main.provenance.asked_for
+        plan.provenance.cohort_channels = main.provenance.cohort_channels
+        encoder, _ = train_stages(plan, folder / budget.name, f"Draw {budget.name}")
+        on_main(lambda: save_encoder(encoder, folder / budget.name / "encoder"))
+        return encoder
+
+    return encoder_for

@@ -28,6 +28,21 @@ STUDIES = {
         vary("objective", (name for name in list_objectives() if name != "supervised"))
         | {"supcon": {"objective": "supcon", "label_ratio": 0.01}},  # no more labels than the first probe has
     ),
+    "sslapp-departures": Study(
+        "sslapp",
+        {
+            "improved": {"form": "improved"},
+            "no-equalising": {"form": "improved", "equalise": False},
+            "mixed-nights": {"form": "improved", "within_night": False},
+            "no-neighbours": {"form": "improved", "neighbours": 0},
+            "whole-epochs": {"form": "improved", "crop": 30},
+            "no-blocks": {"form": "improved", "mask_block": 0},
+            "no-montage": {"form": "improved", "montage": 0},
+            "no-decorrelation": {"form": "improved", "decorrelation": 0},
+            "heads-only": {"form": "improved", "pair_trains_encoder": False},
+            "published": {"form": "published"},
+        },
+    ),
     "sslapp-components": Study(
         "sslapp",
         {

@@ -60,9 +60,16 @@ class Trained(NamedTuple):
 
 
 def plan_training(
-    config: RunConfig, pool: Sequence[Night], validation_people: Collection[str], joint: bool
+    config: RunConfig,
+    pool: Sequence[Night],
+    validation_people: Collection[str],
+    joint: bool,
+    draw_seed: int | None = None,
 ) -> TrainingPlan:
-    """Refuses whatever cannot work on ``pool``, which holds the training and validation people."""
+    """Refuses whatever cannot work on ``pool``, which holds the training and validation people.
+
+    Labels are drawn with ``draw_seed``, by default the training's own.
+    """
     recipe = config.recipe
     provenance = Provenance(
         channels=list(widest_channels(pool)),
@@ -75,7 +82,7 @@ def plan_training(
     if config.uses_labels:
         draw: dict[str, Any] = {
             "ratio": recipe.label_ratio,
-            "seed": config.training.seed,
+            "seed": config.training.seed if draw_seed is None else draw_seed,
             "unit": recipe.sweep.draw,
         }
         nights = keep_labels(pool, draw_labels(pool, **draw))
@@ -86,7 +93,10 @@ def plan_training(
         notice("The validation people hold too few labels, so there is no early stopping.")
         training, validation = split_off(nights, [])
 
-    samplers = [sampler_for(training, declared.batch, config.training.seed) for declared in config.declared]
+    samplers = [
+        sampler_for(training, declared.batch, config.training.seed, training_stage.by_night)
+        for training_stage, declared in zip(recipe.stages, config.declared, strict=True)
+    ]
     accumulate = config.training.accumulate
     n_parts = accumulate * (processes().num_processes if joint else 1)
     sized = []
@@ -140,7 +150,13 @@ def _train_stage(
         objective.before_training(LabelFacts(torch.from_numpy(count_labels(plan.train)), before.confusion))
     assert training_stage.steps is not None
     trainer = Trainer(
-        objective, training_stage.steps, training.seed, training.precision, training.accumulate, plan.joint
+        objective,
+        training_stage.steps,
+        training.seed,
+        training.precision,
+        training.accumulate,
+        plan.joint,
+        training_stage.montage,
     )
 
     keeper = validation = None

@@ -14,26 +14,27 @@ from ssl_sleep.core.errors import check_choice as check_choice  # objectives imp
 class BatchSpec:
     """What one item of a batch is. No item crosses a night or a gap.
 
-    ========  ==================  ==================================================================
-    kind      ``x``               ``y``
-    ========  ==================  ==================================================================
-    epochs    (B, C, T)           (B,) stage
-    windows   (B, length, C, T)   (B,) stage of the last epoch; short windows repeat their first epoch
-    runs      (B, length, C, T)   (B, length) stages, -1 where there is no label
-    pairs     (B, 2, C, T)        (B,) 1 if at most ``near`` epochs apart, 0 if more than ``far``
-    triples   (B, 3, C, T)        (B,) 1 if the middle one lies between the others, 0 if beyond ``far``
-    ========  ==================  ==================================================================
+    ==========  =================  ==================================================================
+    kind        ``x``              ``y``
+    ==========  =================  ==================================================================
+    epochs      (B, C, T)          (B,) stage
+    neighbours  (B, 2, C, T)       (B,) stage of the first; the second is itself, or at most ``near`` away
+    windows     (B, length, C, T)  (B,) stage of the last epoch; short windows repeat their first epoch
+    runs        (B, length, C, T)  (B, length) stages, -1 where there is no label
+    pairs       (B, 2, C, T)       (B,) 1 if at most ``near`` epochs apart, 0 if more than ``far``
+    triples     (B, 3, C, T)       (B,) 1 if the middle one lies between the others, 0 if beyond ``far``
+    ==========  =================  ==================================================================
 
     Args:
         kind: A row of the table.
         length: The epochs in a window or a run.
         labels: Whether the objective reads stages. Without, they are all -1.
         balanced: Draw the stages equally often.
-        near: In epochs, for pairs and triples. A triple's outer epochs are at most so far apart.
+        near: In epochs, for neighbours, pairs and triples. A triple's outer epochs are at most so far apart.
         far: In epochs, for pairs and triples.
     """
 
-    kind: Literal["epochs", "windows", "runs", "pairs", "triples"] = "epochs"
+    kind: Literal["epochs", "windows", "runs", "pairs", "triples", "neighbours"] = "epochs"
     length: int = 1
     labels: bool = False
     balanced: bool = False
@@ -51,6 +52,7 @@ class Batch:
         progress: The share of training done before this step.
         joint: Whether other processes hold the rest of this batch, so that losses should gather from them.
         carried: What one phase leaves for the next phase of the same step.
+        nights: (B,) a number for each item's night, which means the same in all processes.
     """
 
     x: Tensor
@@ -58,6 +60,7 @@ class Batch:
     progress: float = 0.0
     joint: bool = False
     carried: dict[str, Any] = field(default_factory=dict)
+    nights: Tensor | None = None
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ssl_sleep.augment.montage import N_CURVES, cosines
 from ssl_sleep.core.epochs import N_TIMES, SFREQ
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder, frugal
@@ -14,7 +15,6 @@ from ssl_sleep.objectives.base import Batch, BatchSpec, Objective, Optim
 DEFAULT = Optim("adamw", 4e-3, weight_decay=0.05, warmup=0.05, cosine=True)
 TARGET_EDGES = (0.5, 2.5, 4, 8, 11, 16, 30, 42.5)
 """In Hz. Finer bands would reward knowing the person's own alpha and spindle frequencies."""
-N_CURVES = 6
 
 
 class Frugal(Objective):
@@ -61,7 +61,7 @@ class Frugal(Objective):
         edges = torch.tensor(EDGES)
         last_frequencies = edges[1:] - SFREQ / FRAME  # a band does not hold its upper edge
         centres = (edges[:-1] + last_frequencies) / 2
-        self.register_buffer("curves", _cosines(centres.log()), persistent=False)
+        self.register_buffer("curves", cosines(centres.log()), persistent=False)
         bins = torch.arange(N_TIMES // 2 + 1) * (SFREQ / N_TIMES)
         self.register_buffer("to_bins", _interpolation(centres, bins), persistent=False)
 
@@ -86,13 +86,6 @@ class Frugal(Objective):
         kept = torch.rand_like(gain[:, 1:, :1]) >= self.drop
         gain[:, 1:] *= kept
         return torch.fft.irfft(torch.fft.rfft(x) * (gain @ self.to_bins), N_TIMES)
-
-
-def _cosines(positions: Tensor) -> Tensor:
-    """(`N_CURVES`, positions): a constant, then ever faster and smaller waves."""
-    order = torch.arange(N_CURVES)[:, None]
-    shares = (positions - positions[0]) / (positions[-1] - positions[0])
-    return torch.cos(torch.pi * order * shares) / order.clamp_min(1)
 
 
 def _interpolation(known: Tensor, wanted: Tensor) -> Tensor:

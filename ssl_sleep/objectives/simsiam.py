@@ -7,12 +7,14 @@ import torch
 from lightly.models.modules import SimSiamPredictionHead, SimSiamProjectionHead
 from torch import Tensor
 
+from ssl_sleep.core.epochs import EPOCH_SECONDS
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim
-from ssl_sleep.objectives.parts.losses import siamese_loss
+from ssl_sleep.objectives.parts.neighbours import Positives
 from ssl_sleep.objectives.parts.pair_views import Pair, PairViews
 from ssl_sleep.objectives.parts.passes import constant_statistics
+from ssl_sleep.objectives.parts.within_night import SiameseLoss
 
 PUBLISHED = Optim("sgd", lr=0.1, weight_decay=1e-4, cosine=True)  # for batches of 512
 
@@ -20,8 +22,12 @@ PUBLISHED = Optim("sgd", lr=0.1, weight_decay=1e-4, cosine=True)  # for batches 
 class SimSiam(Objective):
     """Each view predicts the other's projection, which is held fixed.
 
-    See `PairViews` for ``views``, ``mask_ratio`` and ``segments``. With ``segments=0``, ``global_weight=1``
-    and an augmentation this is the original method.
+    With ``segments=0``, ``global_weight=1`` and an augmentation this is the original method.
+
+    Args:
+        views, mask_ratio, segments, mask_block: See `PairViews`.
+        neighbours, crop: See `Positives`.
+        within_night, decorrelation: See `SiameseLoss`.
     """
 
     small: ClassVar[dict[str, Any]] = {"dim": 128, "optim": SHORT_RUN}
@@ -36,6 +42,11 @@ class SimSiam(Objective):
         local_weight: float = 0.5,
         dim: int = 512,
         optim: Optim = PUBLISHED,
+        neighbours: int = 0,
+        crop: float = EPOCH_SECONDS,
+        mask_block: float = 0.0,
+        within_night: bool = False,
+        decorrelation: float = 0.0,
     ) -> None:
         super().__init__()
         self.encoder = encoder
@@ -47,7 +58,10 @@ class SimSiam(Objective):
         self.leaves_parameters_unused = not global_weight
         if not self.local_weight:
             segments = 0
-        self.views = PairViews(encoder, views, mask_ratio, segments)
+        positives = Positives(neighbours, crop)
+        self.batch = positives.batch()
+        self.views = PairViews(encoder, views, mask_ratio, segments, positives, mask_block)
+        self.loss = SiameseLoss(within_night, decorrelation)
         self.projector = SimSiamProjectionHead(encoder.embedding_dim, dim, dim)
         self.predictor = SimSiamPredictionHead(dim, dim // 4, dim)
 
@@ -55,16 +69,16 @@ class SimSiam(Objective):
         losses = {}
         if self.global_weight:
             whole = self.views.whole(self.encoder, batch.x)
-            losses["global"] = self.global_weight * self._agreement(whole)
+            losses["global"] = self.global_weight * self._agreement(whole, batch)
         if self.local_weight:
             # The frozen encoder will read whole epochs, so its running statistics come from those.
             with constant_statistics(self.encoder, bool(self.global_weight)):
                 pairs = self.views.local(self.encoder, batch.x)
-            agreements = torch.stack([self._agreement(pair) for pair in pairs])
+            agreements = torch.stack([self._agreement(pair, batch) for pair in pairs])
             losses["local"] = self.local_weight * agreements.mean()
         return losses
 
-    def _agreement(self, pair: Pair) -> Tensor:
+    def _agreement(self, pair: Pair, batch: Batch) -> Tensor:
         first = self.projector(pair[0])
         second = self.projector(pair[1])
-        return siamese_loss((first, second), (self.predictor(first), self.predictor(second))) / 2
+        return self.loss(first, second, self.predictor, batch) / 2

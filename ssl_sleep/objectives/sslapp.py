@@ -8,14 +8,17 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ssl_sleep.core.epochs import N_STAGES
+from ssl_sleep.core.epochs import EPOCH_SECONDS, N_STAGES
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.scaling import Scaling
 from ssl_sleep.nn.layers import BatchNorm, ConvTranspose, initialize_normal
 from ssl_sleep.objectives.base import Batch, Objective, Optim, Phase, check_choice, trainable
-from ssl_sleep.objectives.parts.losses import nt_xent, siamese_loss
+from ssl_sleep.objectives.parts.losses import nt_xent
+from ssl_sleep.objectives.parts.neighbours import Positives
 from ssl_sleep.objectives.parts.pair_views import Pair, PairViews, project_together
 from ssl_sleep.objectives.parts.passes import constant_statistics, constant_weights
+from ssl_sleep.objectives.parts.within_night import SiameseLoss, contrast_within_nights
 from ssl_sleep.stagers.predictor import HIDDEN, LatentPredictor
 
 NOISE_DIM = 62
@@ -83,13 +86,16 @@ class SSLAPP(Objective):
     The paper's D, G, K and Q are ``discriminator``, ``generator``, ``predictor`` and ``projector``.
 
     Args:
-        views, mask_ratio, segments: See `PairViews`.
+        views, mask_ratio, segments, mask_block: See `PairViews`.
+        neighbours, crop: See `Positives`.
+        within_night, decorrelation: See `SiameseLoss`.
         pair_weight, global_weight, local_weight: The paper's λ_pos, λ_g and λ_l.
         pair_loss: ``contrastive`` replaces the stop-gradient loss by NT-Xent, as in the paper's ablation.
         pair_trains_encoder: As published, the pair loss changes only K's hidden layer and Q. With this it
             is taken in the first phase, and trains the encoder and the local head too.
         real_statistics: Keep generated epochs and segments out of the encoder's running statistics.
         norm_scale: Mean of the batch-norm scales of G and K at the start.
+        judged: The share of a batch that D judges, and that G matches in number.
     """
 
     small: ClassVar[dict[str, Any]] = {
@@ -114,10 +120,19 @@ class SSLAPP(Objective):
         generator_widths: tuple[int, int, int] = (1024, 128, 64),
         norm_scale: float = 0.0,
         optim: Optim = PUBLISHED,
+        neighbours: int = 0,
+        crop: float = EPOCH_SECONDS,
+        mask_block: float = 0.0,
+        within_night: bool = False,
+        decorrelation: float = 0.0,
+        judged: float = 1.0,
     ) -> None:
         super().__init__()
         check_choice("pair_loss", pair_loss, ("siamese", "contrastive"))
+        if not 0 < judged <= 1:
+            raise InputError(f"judged is a share above 0 and up to 1; got {judged}.")
         self.encoder = encoder
+        self.judged = judged
         self.optim = optim
         self.pair_loss = pair_loss
         self.global_weight = pair_weight * global_weight
@@ -126,7 +141,10 @@ class SSLAPP(Objective):
         self.real_statistics = real_statistics
         if not self.local_weight:
             segments = 0
-        self.views = PairViews(encoder, views, mask_ratio, segments)
+        positives = Positives(neighbours, crop)
+        self.batch = positives.batch()
+        self.views = PairViews(encoder, views, mask_ratio, segments, positives, mask_block)
+        self.siamese = SiameseLoss(within_night, decorrelation)
         self.views.requires_grad_(pair_trains_encoder)
         self.generator = Generator(
             encoder.n_chans, encoder.scaling, generator_widths, norm_scale, learn_prior
@@ -161,16 +179,17 @@ class SSLAPP(Objective):
 
     def _discriminate(self, batch: Batch) -> dict[str, Tensor]:
         encoder = self.encoder
-        noise, codes = self.generator.draw(len(batch.x))
+        x = self._judged_epochs(batch)
+        noise, codes = self.generator.draw(len(x))
         fake = self.generator(noise, codes)
         batch.carried.update(fake=fake, codes=codes.argmax(dim=1))
 
         attention = None
-        if self.global_weight and self.views.augment is None:  # the masked views share this pass
-            attention = encoder.attention(batch.x)
+        if self.global_weight and self.views.shares_attention and len(x) == len(batch.x):
+            attention = encoder.attention(x)  # the masked views share this pass
             real_map = attention.unmasked()
         else:
-            real_map = encoder.feature_maps(batch.x)[-1]
+            real_map = encoder.feature_maps(x)[-1]
         with self._not_real_epochs():
             fake_map = encoder.feature_maps(fake.detach())[-1]
         real, generated = project_together(encoder, [real_map, fake_map])
@@ -202,6 +221,14 @@ class SSLAPP(Objective):
             losses |= self._pair_losses(batch, batch.carried.pop("whole"))
         return losses
 
+    def _judged_epochs(self, batch: Batch) -> Tensor:
+        """Evenly spaced, so that they come from all of the batch's nights. Batch norm needs two."""
+        x = self.views.positives.anchors(batch.x)
+        count = max(2, round(self.judged * len(x)))
+        if count >= len(x):
+            return x
+        return x[torch.arange(count, device=x.device) * len(x) // count]
+
     def _judge(self, embeddings: Tensor, target: float) -> Tensor:
         logits = self.discriminator(embeddings).float()
         return F.binary_cross_entropy_with_logits(logits, torch.full_like(logits, target))
@@ -211,23 +238,26 @@ class SSLAPP(Objective):
         if self.local_weight:
             with self._pair_gradients(), self._not_real_epochs():
                 pairs = self.views.local(self.encoder, batch.x)
-            losses["local"] = self.local_weight * self._agreement(pairs, batch.joint)
+            losses["local"] = self.local_weight * self._agreement(pairs, batch)
         if whole is not None:
-            losses["global"] = self.global_weight * self._agreement([whole], batch.joint)
+            losses["global"] = self.global_weight * self._agreement([whole], batch)
         return losses
 
-    def _agreement(self, pairs: list[Pair], joint: bool) -> Tensor:
+    def _agreement(self, pairs: list[Pair], batch: Batch) -> Tensor:
         """The pair loss, averaged over ``pairs``."""
         firsts = [self.predictor.hidden(first) for first, _ in pairs]
         seconds = [self.predictor.hidden(second) for _, second in pairs]
         if self.pair_loss == "contrastive":
             losses = []
             for first, second in zip(firsts, seconds, strict=True):
-                losses.append(nt_xent(first, second, CONTRASTIVE_TEMPERATURE, joint))
+                losses.append(self._contrast(first, second, batch))
             return torch.stack(losses).mean()
-        first = torch.cat(firsts)
-        second = torch.cat(seconds)
-        return siamese_loss((first, second), (self.projector(first), self.projector(second)))
+        return self.siamese(torch.cat(firsts), torch.cat(seconds), self.projector, batch)
+
+    def _contrast(self, first: Tensor, second: Tensor, batch: Batch) -> Tensor:
+        if self.siamese.within_night:
+            return contrast_within_nights(first, second, CONTRASTIVE_TEMPERATURE, batch)
+        return nt_xent(first, second, CONTRASTIVE_TEMPERATURE, batch.joint)
 
     def _not_real_epochs(self) -> AbstractContextManager:
         """For passes of generated epochs and of segments through the encoder."""

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ssl_sleep.augment.transforms import crop
 from ssl_sleep.core.epochs import SFREQ
-from ssl_sleep.encoders.base import SHORTEST_INPUT, Encoder
+from ssl_sleep.encoders import Encoder
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
 from ssl_sleep.objectives.parts.losses import scores
-
-SHORTEST_SECONDS = SHORTEST_INPUT // SFREQ
+from ssl_sleep.objectives.parts.neighbours import SHORTEST_SECONDS
 
 
 class Triplet(Objective):
@@ -41,8 +41,8 @@ def nested_crops(x: Tensor) -> tuple[Tensor, Tensor]:
     seconds = x.shape[-1] // SFREQ
     inner = int(torch.randint(SHORTEST_SECONDS, seconds + 1, (), device="cpu"))
     outer = int(torch.randint(inner, seconds + 1, (), device="cpu"))
-    anchors = _crop(x, outer * SFREQ)
-    return anchors, _crop(anchors, inner * SFREQ)
+    anchors = crop(x, outer * SFREQ)
+    return anchors, crop(anchors, inner * SFREQ)
 
 
 def triplet_loss(anchors: Tensor, positives: Tensor, negatives: int) -> Tensor:
@@ -52,9 +52,3 @@ def triplet_loss(anchors: Tensor, positives: Tensor, negatives: int) -> Tensor:
     partners = (rows.unsqueeze(1) + offsets) % len(rows)
     logits = scores(anchors, positives).gather(1, partners)
     return -F.logsigmoid(logits[:, 0]).mean() - F.logsigmoid(-logits[:, 1:]).mean()
-
-
-def _crop(x: Tensor, length: int) -> Tensor:
-    starts = torch.randint(x.shape[-1] - length + 1, (len(x),), device=x.device)
-    every_crop = x.unfold(-1, length, 1)
-    return every_crop[torch.arange(len(x), device=x.device), :, starts]

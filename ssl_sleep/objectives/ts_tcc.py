@@ -12,6 +12,7 @@ from ssl_sleep.encoders import Encoder
 from ssl_sleep.nn.transformer import transformer
 from ssl_sleep.objectives.base import SHORT_RUN, Batch, Objective, Optim, check_positive
 from ssl_sleep.objectives.parts.losses import nt_xent, stepwise_info_nce, unit
+from ssl_sleep.objectives.parts.neighbours import Positives
 
 PUBLISHED = Optim(lr=3e-4, betas=(0.9, 0.99), weight_decay=3e-4)
 HORIZON = 50
@@ -21,7 +22,8 @@ HORIZON_SHARE = HORIZON / 127
 class TSTCC(Objective):
     """A transformer sums up one view's tokens as far as a random cut, and predicts the other view's next.
 
-    The paper predicts 50 of 127 tokens; an encoder with fewer predicts the same share of them.
+    The paper predicts 50 of 127 tokens; an encoder with fewer predicts the same share of them. See
+    `Positives` for ``neighbours``.
     """
 
     small: ClassVar[dict[str, Any]] = {"width": 32, "layers": 1, "optim": SHORT_RUN}
@@ -35,6 +37,7 @@ class TSTCC(Objective):
         contextual_weight: float = 0.7,
         temperature: float = 0.2,
         optim: Optim = PUBLISHED,
+        neighbours: int = 0,
     ) -> None:
         super().__init__()
         check_positive(temperature=temperature)
@@ -43,6 +46,8 @@ class TSTCC(Objective):
         self.contextual_weight = contextual_weight
         self.temperature = temperature
         self.leaves_parameters_unused = encoder.has_own_pool
+        self.positives = Positives(neighbours)
+        self.batch = self.positives.batch()
         self.augment = TwoViews(views, encoder.scaling.microvolt)
         steps = _count_tokens(encoder)
         dim = encoder.map_dims[-1]
@@ -60,7 +65,7 @@ class TSTCC(Objective):
         )
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        weak, strong = (unit(self.encoder.tokens(view)) for view in self.augment(batch.x))
+        weak, strong = (unit(self.encoder.tokens(view)) for view in self.augment(*self.positives(batch.x)))
         weak_loss, weak_summary = self._predict(weak, strong, batch.joint)
         strong_loss, strong_summary = self._predict(strong, weak, batch.joint)
         contextual = nt_xent(

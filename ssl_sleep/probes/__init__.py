@@ -10,6 +10,7 @@ PROBES: Registry[Probe] = Registry(
     {
         "context": "context.probe:ContextProbe",
         "finetune": "finetune:FinetuneProbe",
+        "finetune-augmented": "finetune:AugmentedProbe",
         "linear": "linear:LinearProbe",
         "head": "head:HeadProbe",
         "svm": "svm:SvmProbe",

@@ -5,28 +5,39 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import torch
+from torch import Tensor
+from torch.nn import functional as F
 
-from ssl_sleep.core.epochs import N_STAGES
+from ssl_sleep.augment.montage import change_montage
+from ssl_sleep.augment.transforms import crop
+from ssl_sleep.core.epochs import N_STAGES, SFREQ
 from ssl_sleep.core.tensor_files import load_strictly
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.sampling import windows_of
 from ssl_sleep.data.splits import count_labels
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.saving import untrained_twin
-from ssl_sleep.objectives import create_objective
-from ssl_sleep.objectives.base import LabelFacts, Optim
+from ssl_sleep.objectives.base import Batch, BatchSpec, Objective, Optim, Phase, trainable
+from ssl_sleep.objectives.supervised import stage_weights
 from ssl_sleep.probes.base import Classifier, Probe, State
 from ssl_sleep.stagers import create_stager
 from ssl_sleep.stagers.base import Stager, Staging
+from ssl_sleep.stagers.predictor import Predictor
 from ssl_sleep.training.batches import NightBatches, epoch_reader, sampler_for, scaled_input
 from ssl_sleep.training.devices import processes, seeded
 from ssl_sleep.training.loop import fit_locally
 
 BATCH_SIZE = 64
 OPTIM = Optim("adamw", lr=1e-3, weight_decay=1e-2, warmup=0.1, cosine=True)
+DROPOUT = 0.5
+HALF_RATE_LABELS = 1000
+"""With so many labels, a pretrained encoder learns at half the head's rate. A few would undo its training."""
+CROP_SECONDS = 15
+MONTAGE = 0.15
 
 
 @dataclass(frozen=True)
@@ -60,9 +71,44 @@ class Network(Classifier):
         return stager.stage_night(scaled_input(stager.encoder, night).to(device), windows.to(device))
 
 
+class Tuning(Objective):
+    """Cross-entropy with square-root class weights, and dropout between the encoder and the head."""
+
+    batch = BatchSpec(labels=True)
+    weights: Tensor
+
+    def __init__(self, stager: Predictor, counts: np.ndarray, encoder_rate: float, augment: bool) -> None:
+        super().__init__()
+        self.encoder = stager.encoder.freeze(False)
+        self.predictor = stager.predictor
+        self.encoder_rate = encoder_rate
+        self.augment = augment
+        self.register_buffer("weights", stage_weights("sqrt", torch.from_numpy(counts).float()))
+
+    def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
+        x = batch.x
+        if self.augment:
+            x = change_montage(crop(x, CROP_SECONDS * SFREQ), MONTAGE)
+        logits = self.predictor(F.dropout(self.encoder(x), DROPOUT)).float()
+        losses = F.cross_entropy(logits, batch.y, self.weights, reduction="none")
+        return {"cross_entropy": losses.mean()}
+
+    def phases(self) -> list[Phase]:
+        groups: list[dict[str, Any]] = [
+            {"params": trainable(self.encoder), "lr_scale": self.encoder_rate},
+            {"params": trainable(self.predictor)},
+        ]
+        return [Phase("main", groups, OPTIM)]
+
+
 class FinetuneProbe(Probe):
     reads = "signals"
-    scratch = "the same network from random weights, trained on the same labels for as many steps"
+    scratch = (
+        "the same network from random weights, trained on the same labels for as many steps, with all of it "
+        "at the full learning rate"
+    )
+    version = 2
+    augment: ClassVar[bool] = False
     encoder: Encoder
 
     def fit(self, nights: Sequence[Night], seed: int, start: Network | None = None) -> Network:
@@ -71,10 +117,12 @@ class FinetuneProbe(Probe):
         else:
             with seeded(seed):
                 stager = create_stager("predictor", copy.deepcopy(self._first_weights))
-        encoder = stager.encoder.freeze(False)
-        objective = create_objective("supervised", encoder, stager=stager, weighting="sqrt", optim=OPTIM)
+        encoder = stager.encoder
         counts = count_labels(nights)
-        objective.before_training(LabelFacts(torch.from_numpy(counts)))
+        encoder_rate = 1.0
+        if encoder.provenance.steps:
+            encoder_rate = float(counts.sum() / (counts.sum() + HALF_RATE_LABELS))
+        objective = Tuning(cast(Predictor, stager), counts, encoder_rate, self.augment)
         labelled = [night for night in nights if night.scored.any()]
         if counts.sum() == 1:  # batch norm needs two epochs
             labelled = [*labelled, *labelled]
@@ -83,7 +131,7 @@ class FinetuneProbe(Probe):
             min(BATCH_SIZE, len(sampler))
         )
         fit_locally(objective, batches, self.finetune_steps, seed, "auto")
-        return Network(stager)
+        return Network(stager.eval())
 
     @staticmethod
     def load(state: State, encoder: Encoder, origin: Path) -> Network:
@@ -95,3 +143,10 @@ class FinetuneProbe(Probe):
     @cached_property
     def _first_weights(self) -> Encoder:
         return untrained_twin(self.encoder) if self.from_scratch else self.encoder
+
+
+class AugmentedProbe(FinetuneProbe):
+    """On random crops with changes of montage, which teach much of what pretraining does."""
+
+    version = 1
+    augment = True

@@ -16,8 +16,9 @@ from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.source import Data, open_nights
 from ssl_sleep.data.splits import count_labels
 from ssl_sleep.encoders.saving import load_encoder
-from ssl_sleep.probes.context.inputs import Reduction
-from ssl_sleep.probes.context.linear_part import LabelledSurroundings, surroundings
+from ssl_sleep.probes.context.inputs import Inputs
+from ssl_sleep.probes.context.linear_part import PENALTY_C, LabelledSurroundings, surroundings
+from ssl_sleep.probes.linear import fit_linear
 from ssl_sleep.probes.parts.embedding import embed_in_memory
 
 CANDIDATES = 12_000
@@ -71,12 +72,12 @@ def suggest_epochs(nights: Sequence[Night], budget: int, seed: int = 0) -> list[
 
 def _best(nights: Sequence[Night], candidates: list[np.ndarray], count: int, seed: int) -> np.ndarray:
     """Up to ``count`` positions among the ``candidates`` of all nights."""
-    reduction = Reduction.of(nights)
+    inputs = Inputs.of(nights)
     parts = []
     for night, epochs in zip(nights, candidates, strict=True):
         if len(epochs):
             among_usable = night.usable.cumsum()[epochs] - 1
-            parts.append(surroundings(reduction.plain_views(night))[among_usable])
+            parts.append(surroundings(inputs(night))[among_usable])
     rows = np.concatenate(parts)
     counts = count_labels(nights)
     if not counts.any():
@@ -84,11 +85,12 @@ def _best(nights: Sequence[Night], candidates: list[np.ndarray], count: int, see
 
     scored = [night for night in nights if night.scored.any()]
     labels = [night.stages[night.usable] for night in scored]
-    labelled = LabelledSurroundings.of(map(reduction.plain_views, scored), labels)
+    labelled = LabelledSurroundings.of(map(inputs, scored), labels)
     if counts.sum() < ENOUGH_LABELS or np.count_nonzero(counts) < 2:
         return _typical(rows, labelled.x[:ENOUGH_LABELS], count, seed)
 
-    second, first = np.sort(labelled.fit().probabilities(rows), axis=1)[:, -2:].T
+    probe = fit_linear(labelled.x, labelled.y, c=PENALTY_C)
+    second, first = np.sort(probe.probabilities(rows), axis=1)[:, -2:].T
     doubtful = np.argsort(first - second)[: max(3 * count, round(DOUBTFUL_SHARE * len(rows)))]
     return doubtful[_typical(rows[doubtful], rows[:0], count, seed)]
 

@@ -7,12 +7,14 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict
 from functools import lru_cache
+from typing import IO
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ssl_sleep.core.epochs import N_TIMES
+from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.roles import match_roles, signals_for, take_channels
 from ssl_sleep.data.sampling import Items, Sampler
@@ -39,8 +41,8 @@ def epoch_reader(nights: Sequence[Night], encoder: Encoder) -> EpochReader:
     return _scaled_ahead(nights, encoder)
 
 
-def sampler_for(nights: Sequence[Night], spec: BatchSpec, seed: int) -> Sampler:
-    return Sampler(nights, **asdict(spec), seed=seed)
+def sampler_for(nights: Sequence[Night], spec: BatchSpec, seed: int, by_night: int = 0) -> Sampler:
+    return Sampler(nights, **asdict(spec), seed=seed, by_night=by_night)
 
 
 class NightBatches:
@@ -73,7 +75,7 @@ class NightBatches:
         x = self.read(items)
         if self.sampler.kind == "epochs":
             x = x[:, 0]
-        return Batch(x, torch.from_numpy(items.targets))
+        return Batch(x, torch.from_numpy(items.targets), nights=torch.from_numpy(items.nights))
 
 
 @contextmanager
@@ -116,10 +118,21 @@ def _scaling_as_read(nights: Sequence[Night], encoder: Encoder) -> EpochReader:
 def _scaled_ahead(nights: Sequence[Night], encoder: Encoder) -> EpochReader:
     """Scales each night once, into a nameless temporary file."""
     starts = np.cumsum([0, *map(len, nights)])
-    with tempfile.TemporaryFile() as file:
+    with tempfile.TemporaryFile(buffering=0) as file:
         for night in nights:
             x = scaled_input(encoder, night).float()
-            file.write(x.numpy().tobytes())
-        file.flush()
+            _append(file, x.numpy().tobytes())
         scaled = np.asarray(np.memmap(file, np.float32, "r", shape=(starts[-1], *x.shape[1:])))
     return lambda items: torch.from_numpy(scaled[starts[items.nights, None] + items.epochs])
+
+
+def _append(file: IO[bytes], content: bytes) -> None:
+    rest = memoryview(content)
+    try:
+        while rest:
+            rest = rest[file.write(rest) :]
+    except OSError as error:
+        raise InputError(
+            f"The scaled nights cannot be written to {tempfile.gettempdir()}: {error.strerror}. "
+            "Set TMPDIR to a folder with room for a copy of the signals."
+        ) from None

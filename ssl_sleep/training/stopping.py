@@ -129,7 +129,8 @@ class Validation:
         n_items = torch.zeros(1, device=device)
         confusion = torch.zeros(N_STAGES**2, device=device)
         for batch in self.batches.once(self.batch_size, self.limit):
-            batch = replace(batch, x=batch.x.to(device), y=batch.y.to(device))
+            nights = None if batch.nights is None else batch.nights.to(device)
+            batch = replace(batch, x=batch.x.to(device), y=batch.y.to(device), nights=nights)
             seed_generators(0, device)  # the same views each time, so that losses compare
             with self.trainer.autocast():
                 if self.stager is None:

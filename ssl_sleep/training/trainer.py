@@ -12,6 +12,7 @@ from accelerate.utils import broadcast
 from torch import Tensor, nn
 from torch.optim import SGD, Adam, AdamW, Optimizer
 
+from ssl_sleep.augment.montage import change_montage
 from ssl_sleep.core.tensor_files import as_section, section
 from ssl_sleep.objectives.base import Batch, Objective, Optim, Phase
 from ssl_sleep.training.devices import (
@@ -29,7 +30,10 @@ Losses = dict[str, Tensor]
 
 
 class Trainer:
-    """With ``joint``, all processes train one model together; without, this process trains its own."""
+    """With ``joint``, all processes train one model together; without, this process trains its own.
+
+    ``montage`` is the strength of `change_montage`, which each epoch passes through if it is above zero.
+    """
 
     def __init__(
         self,
@@ -39,11 +43,13 @@ class Trainer:
         precision: Precision = "auto",
         accumulate: int = 1,
         joint: bool = False,
+        montage: float = 0.0,
     ) -> None:
         self.objective = objective
         self.steps = steps
         self.seed = seed
         self.accumulate = accumulate
+        self.montage = montage
         self.precision = resolve_precision(precision)
         self.device = processes().device
         self.n_processes = processes().num_processes if joint else 1
@@ -133,12 +139,20 @@ class Trainer:
     def _parts(self, batch: Batch, step: int) -> list[Batch]:
         """The batch on the device, in as many parts as gradients are accumulated over."""
         non_blocking = self.device.type == "cuda"
-        xs = batch.x.to(self.device, non_blocking=non_blocking).chunk(self.accumulate)
-        ys = batch.y.to(self.device, non_blocking=non_blocking).chunk(self.accumulate)
-        return [
-            replace(batch, x=x, y=y, progress=step / self.steps, joint=self.n_processes > 1, carried={})
-            for x, y in zip(xs, ys, strict=True)
+        x = batch.x.to(self.device, non_blocking=non_blocking)
+        if self.montage:
+            x = change_montage(x, self.montage)
+        y = batch.y.to(self.device, non_blocking=non_blocking)
+        whole = replace(batch, progress=step / self.steps, joint=self.n_processes > 1)
+        parts = [
+            replace(whole, x=part_x, y=part_y, carried={})
+            for part_x, part_y in zip(x.chunk(self.accumulate), y.chunk(self.accumulate), strict=True)
         ]
+        if batch.nights is not None:
+            nights = batch.nights.to(self.device, non_blocking=non_blocking)
+            for part, part_nights in zip(parts, nights.chunk(self.accumulate), strict=True):
+                part.nights = part_nights
+        return parts
 
     def _backpropagate(self, batch: Batch, phase: str, last: bool) -> Losses:
         more_to_come = self.n_processes > 1 and not last

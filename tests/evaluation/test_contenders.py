@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 import torch
 
-from ssl_sleep import Sweep, sweep
+from ssl_sleep import Equalising, Sweep, sweep
 from ssl_sleep.evaluation.findings import headline
 from ssl_sleep.evaluation.outcomes import Outcome
+from ssl_sleep.probes import finetune
 from ssl_sleep.probes.context import probe as context
-from ssl_sleep.probes.context.network import MaskedFilling
+from ssl_sleep.probes.context.states import NeighbourContrast
 from ssl_sleep.stagers.predictor import LatentPredictor
 from tests.support import embedded_nights, encoder_that_saw, signal_nights
 
@@ -59,6 +60,32 @@ def test_the_frozen_controls_owe_nothing_to_pretraining(method, tmp_path):
     }
 
 
+def test_an_equalised_encoder_also_meets_its_untrained_twin_without_equalising(tmp_path):
+    plain = encoder_that_saw(NIGHTS[:1])
+    equalised = copy.deepcopy(plain)
+    equalised.scaling = Equalising()
+    for name, encoder in (("plain", plain), ("equalised", equalised)):
+        sweep(NIGHTS, tmp_path / name, encoder=encoder, plan=replace(PLAN, method=("linear",)))
+    before, now = confidences(tmp_path / "plain"), confidences(tmp_path / "equalised")
+    assert ("random-plain", "linear") not in before
+    assert np.array_equal(now["random-plain", "linear"], before["random", "linear"])
+    assert not np.array_equal(now["random", "linear"], before["random", "linear"])
+
+
+def test_a_pretrained_encoder_is_tuned_gently_and_scratch_at_the_full_rate(tmp_path, monkeypatch):
+    rates = []
+    monkeypatch.setattr(finetune, "fit_locally", lambda tuning, *_: rates.append(tuning.encoder_rate))
+    encoder = encoder_that_saw(NIGHTS[:1])
+    encoder.provenance.steps = 100
+    plan = replace(PLAN, method=("linear", "finetune"), ratios=(0.4,), finetune_ratios=(0.8,))
+    summary = sweep(NIGHTS, tmp_path, encoder=encoder, plan=plan).summary
+    assert rates == [12 / 1012, 1]
+    assert summary.groupby("method")["ratio"].apply(set).to_dict() == {
+        "finetune": {0.8},
+        "linear": {0.4, 0.8},
+    }
+
+
 def test_scratch_under_finetune_owes_nothing_to_pretraining(tmp_path):
     assert moved_by_pretraining("finetune", tmp_path) == {
         ("pretrained", "finetune"): True,
@@ -71,11 +98,11 @@ def test_scratch_under_finetune_owes_nothing_to_pretraining(tmp_path):
 def test_scratch_under_context_learns_from_the_labels_alone(tmp_path, context_trainings):
     nights = embedded_nights(3, epochs=100)
     sweep(nights[:2], tmp_path, test_data=nights[2:], plan=replace(PLAN, method=("context",), ratios=(0.05,)))
-    pretrains = [isinstance(objective, MaskedFilling) for objective, _ in context_trainings]
+    pretrains = [isinstance(objective, NeighbourContrast) for objective, _ in context_trainings]
     guesses = [bool(batch.y.any(dim=-1).float().mean() > 0.5) for _, batch in context_trainings[1:]]
-    # The whole model pretrains and then trains two networks; so does its control, without the first.
-    assert pretrains == [True, False, False, False, False]
-    assert guesses == [False, True, False, False]
+    # The whole model pretrains and then trains three times; its control trains two networks.
+    assert pretrains == [True] + [False] * 5
+    assert guesses == [True, False, True, False, False]
 
 
 @pytest.mark.usefixtures("context_trainings")

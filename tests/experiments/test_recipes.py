@@ -49,16 +49,23 @@ TWO_STAGES = Recipe(
 )
 
 
+def in_runs(night):
+    """Neighbours then share their stage, as in a real night."""
+    order = np.argsort(night.stages)
+    return replace(night, values=night.signals[order], stages=night.stages[order])
+
+
 def predictions(folder):
     return {path.name: Outcome.load(path).predicted.tolist() for path in (folder / "predictions").iterdir()}
 
 
 @pytest.mark.parametrize("name", scripts("recipes"))
 def test_every_recipe_learns_saves_and_evaluates(name, tmp_path):
-    recipe = replace(load_recipe(name)(), sweep=QUICK)
-    results = run_recipe(
-        recipe, signal_nights(4, epochs=30), tmp_path, training=Training(STEPS, 10, precision="fp32")
-    )
+    # Among ten epochs of one night, SimCLR's loss is mostly how many happen to share a stage.
+    flags = {"form": "published"} if name == "pretrain" else {}
+    recipe = replace(load_recipe(name)(**flags), sweep=QUICK)
+    nights = list(map(in_runs, signal_nights(4, epochs=30)))
+    results = run_recipe(recipe, nights, tmp_path, training=Training(STEPS, 10, precision="fp32"))
     encoder = load_encoder(tmp_path / "encoder")
     assert encoder.provenance.n_people == 3
     assert set(results.summary["n_test"]) == {30}
@@ -94,7 +101,7 @@ def test_an_ablation_compares_its_variants_beside_one_set_of_controls(tmp_path):
         "objectives", signal_nights(8, 10), tmp_path, variants=variants, plan=QUICK, training=BRIEF
     )
     assert table.groupby("run")["model"].apply(sorted).to_dict() == {
-        "simclr": ["band-power", "pretrained", "random"],
+        "simclr": ["band-power", "pretrained", "random", "random-plain"],
         "simsiam": ["pretrained"],
     }
     with pytest.raises(InputError, match=r"Known: .*objectives"):

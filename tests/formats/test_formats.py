@@ -11,6 +11,7 @@ from ssl_sleep import InputError, Results, load_encoder, load_stager, open_data
 from ssl_sleep.core.tensor_files import read_tensors, write_tensors
 from ssl_sleep.training.checkpoints import Checkpoints
 from tests.formats.make import STAGERS, train
+from tests.formats.make_stager import FIRST
 from tests.support import same_weights
 
 OPENERS = {
@@ -40,6 +41,18 @@ def test_stagers(samples, name):
     assert load_stager(samples / name).predict(open_data(samples / "store")[0]) == pytest.approx(
         expected, abs=5e-3
     )
+
+
+def test_a_stager_of_format_2():
+    folder = FIRST.parent / "stager-2"
+    predicted = load_stager(folder / "stager-context").predict(open_data(FIRST / "store")[0])
+    assert predicted == pytest.approx(np.load(folder / "expected.npy"), abs=5e-3)
+
+
+def test_a_stager_of_format_1_is_saved_again_whole(tmp_path):
+    stager, night = load_stager(FIRST / "stager-context"), open_data(FIRST / "store")[0]
+    stager.save(tmp_path / "again")
+    assert np.array_equal(load_stager(tmp_path / "again").predict(night), stager.predict(night))
 
 
 def test_the_run_resumes_from_its_checkpoint(samples, caplog):

@@ -16,7 +16,7 @@ def build(name, encoder="sslapp", n_chans=2, **options):
 def batch_for(objective, size=4, device="cpu", **fields):
     """Random signals, shaped as the objective asks."""
     spec, generator = objective.batch, torch.Generator().manual_seed(1)
-    epochs = {"epochs": (), "pairs": (2,), "triples": (3,)}.get(spec.kind, (spec.length,))
+    epochs = {"epochs": (), "neighbours": (2,), "pairs": (2,), "triples": (3,)}.get(spec.kind, (spec.length,))
     x = torch.randn(size, *epochs, objective.encoder.n_chans, 3000, generator=generator)
     y = torch.arange(size) % 2
     if spec.kind not in ("pairs", "triples") and not spec.labels:

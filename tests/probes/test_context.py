@@ -4,23 +4,24 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from scipy import stats
 
 from benchmarks import context_study
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.tensor_files import read_tensors, write_tensors
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import draw_labels, hide_labels, keep_labels
-from ssl_sleep.objectives.base import Batch
+from ssl_sleep.probes.context import inputs, shares
 from ssl_sleep.probes.context import probe as context
+from ssl_sleep.probes.context.inputs import Inputs
 from ssl_sleep.probes.context.linear_part import TIME_CONSTANTS, surroundings
-from ssl_sleep.probes.context.network import ContextNetwork, Crops, MaskedFilling, NoisyStaging
+from ssl_sleep.probes.context.network import Crops, NoisyStaging
 from ssl_sleep.probes.context.probe import ContextProbe, ContextSettings
 from ssl_sleep.probes.context.stager import ContextStager
+from ssl_sleep.probes.context.states import NeighbourContrast
 from ssl_sleep.probes.linear import LinearProbe
-from ssl_sleep.training.devices import seeded
-from ssl_sleep.training.loop import fit_locally
 
-QUICK = ContextSettings(width=16, pretrain_steps=20, steps=25)
+QUICK = ContextSettings(width=16, pretrain_steps=60, steps=25)
 TINY = ContextSettings(width=4, pretrain_steps=2, steps=2)
 
 
@@ -74,7 +75,7 @@ def test_context_beats_single_epochs_on_other_people(stager, labelled, strangers
 def test_each_network_learns_from_scattered_labels(stager, strangers):
     night = strangers[0]
     for network in stager.networks:
-        guesses = network(torch.from_numpy(stager.views(night))[None])[0].argmax(1).numpy()
+        guesses = network(torch.from_numpy(stager.front(night))[None])[0].argmax(1).numpy()
         assert np.mean(guesses == night.stages) > 0.6
 
 
@@ -100,22 +101,66 @@ def test_a_fit_depends_on_its_seed_and_not_on_earlier_fits(labelled, strangers):
     assert not np.array_equal(first, other)
 
 
-def test_pretraining_runs_once_and_scratch_takes_as_many_supervised_steps(labelled, monkeypatch):
+def test_pretraining_runs_once_and_scratch_has_neither_states_nor_guesses(labelled, monkeypatch):
     runs = []
     monkeypatch.setattr(
-        context,
-        "fit_locally",
-        lambda objective, batches, steps, *_: runs.append((type(objective), steps, batches(0))),
+        context, "fit_locally", lambda objective, batches, *_: runs.append((type(objective), batches(0)))
     )
     method = ContextProbe(labelled)
-    for fitter in (method, method, ContextProbe(labelled, from_scratch=True)):
-        fitter.fit(labelled, 0)
-    kinds, steps, batches = zip(*runs, strict=True)
-    assert kinds == (MaskedFilling, *[NoisyStaging] * 6)
-    assert steps[1:3] == steps[5:7]
-    with_target = [float(batch.y.any(dim=-1).float().mean()) for batch in batches]
-    assert with_target[2] > 0.8
-    assert with_target[6] < 0.2
+    stagers = [
+        fitter.fit(labelled, 0) for fitter in (method, method, ContextProbe(labelled, from_scratch=True))
+    ]
+    kinds, batches = zip(*runs, strict=True)
+    assert kinds == (NeighbourContrast, *[NoisyStaging] * 8)
+    mostly_guessed = [bool(batch.y.any(dim=-1).float().mean() > 0.5) for batch in batches[1:]]
+    assert mostly_guessed == [True, False, True] * 2 + [False, False]
+    assert [stager.front.states is None for stager in stagers] == [False, False, True]
+
+
+def test_pretraining_finds_the_stages_among_features_that_are_noise():
+    def with_noise(night):
+        noise = np.random.default_rng(len(night.name)).normal(size=(len(night), 60)).astype(np.float32)
+        return replace(
+            night, values=np.hstack([night.embeddings, np.roll(noise, int(night.name[1:]) * 7, 0)])
+        )
+
+    nights = [with_noise(make_night(person, 1000, noise=1)) for person in range(9)]
+    few = keep_labels(nights[:6], draw_labels(nights[:6], 0.004, 0))
+
+    def linear_part(pretrain_steps):
+        stager = fit(few, replace(TINY, pretrain_steps=pretrain_steps))
+        return accuracy(replace(stager, networks=(), says=()), nights[6:])
+
+    assert linear_part(150) > linear_part(0) + 0.05
+
+
+def test_features_become_normal_by_rank():
+    night = make_night(0, 3000, dim=3)
+    plain = night.embeddings[:, 0]
+    night = replace(night, values=np.stack([plain, np.exp(plain), np.full(3000, 7.3, np.float32)], axis=1))
+    first, skewed, constant = Inputs.of([night]).on_cohort_scale(night).T
+    expected = stats.norm.ppf(((stats.rankdata(plain) - 0.5) / 3000).clip(0.002, 0.998))
+    assert np.abs(first - expected).mean() < 0.01
+    assert np.abs(skewed - expected).mean() < 0.02
+    assert not constant.any()
+
+
+def test_extreme_epochs_do_not_upset_the_others(labelled, stager, strangers):
+    def spiked(night):
+        values = night.embeddings.copy()
+        values[::67, ::2] = 1e7
+        return replace(night, values=values)
+
+    upset = fit(list(map(spiked, labelled)), QUICK)
+    assert accuracy(upset, list(map(spiked, strangers))) > accuracy(stager, strangers) - 0.04
+
+
+def test_odds_divide_sleep_as_asked_and_leave_wake_its_share():
+    votes = np.random.default_rng(0).dirichlet([3, 1, 2, 1.5, 1], 20_000)
+    wake = np.mean(votes.argmax(axis=1) == 0)
+    chosen = (votes * shares.odds_towards(np.array([0.5, 0.1, 0.2, 0.1, 0.1]), votes)).argmax(axis=1)
+    expected = [wake, *(1 - wake) * np.array([0.2, 0.4, 0.2, 0.2])]
+    np.testing.assert_allclose(np.bincount(chosen) / len(chosen), expected, atol=0.04)
 
 
 def test_state_survives_a_file(stager, strangers, tmp_path):
@@ -168,7 +213,7 @@ def test_wide_embeddings_with_constant_dimensions():
     assert accuracy(fit(nights[:4]), nights[4:]) > 0.8
 
 
-def test_a_night_that_is_mostly_wake_is_staged_as_when_trimmed(stager, strangers):
+def test_a_night_that_is_mostly_wake_is_staged_as_when_trimmed(stager, strangers, monkeypatch):
     days = [make_night(40 + index, stages=np.pad(night.stages, 400)) for index, night in enumerate(strangers)]
     trimmed = [
         replace(n, values=n.embeddings[400:800], stages=n.stages[400:800], usable=n.usable[:400])
@@ -178,8 +223,10 @@ def test_a_night_that_is_mostly_wake_is_staged_as_when_trimmed(stager, strangers
     def within(model):
         return np.mean([model.predict(day)[400:800].argmax(1) == day.stages[400:800] for day in days])
 
-    assert within(stager) > accuracy(stager, trimmed) - 0.03
-    assert within(stager) > within(replace(stager, rescalings=0)) + 0.03
+    reweighted = within(stager)
+    assert reweighted > accuracy(stager, trimmed) - 0.03
+    monkeypatch.setattr(inputs, "BALANCING_ROUNDS", 0)
+    assert reweighted > within(stager) + 0.03
 
 
 def test_a_night_far_from_the_cohort_is_read_by_its_own_scale(stager, strangers):
@@ -211,18 +258,6 @@ def test_crops_stay_in_one_night_and_seldom_start_with_it():
     assert (night == night[:, :1]).all()
     assert torch.equal(batch.y[..., 2] > 0, epoch == 30)
     assert len((epoch == 30).nonzero()[:, 1].unique()) > 8
-
-
-def test_filling_learns_from_neighbours_and_cannot_see_the_masked_epoch():
-    def loss_after_training(x):
-        with seeded(0):
-            objective = MaskedFilling(ContextNetwork(2, 8), 2)
-            fit_locally(objective, lambda step: Batch(x[step], x[step]), len(x) - 1, 0)
-            return objective(Batch(x[-1], x[-1]), "main")["filling"].item()
-
-    noise = torch.randn(61, 32, 12, 2, generator=torch.Generator().manual_seed(0))
-    assert loss_after_training(noise[:, :, :1].expand_as(noise)) < 0.7
-    assert loss_after_training(noise) > 0.85
 
 
 def test_the_study_compares_each_trial_with_its_baseline(monkeypatch):

@@ -41,5 +41,5 @@ def test_fitting_leaves_the_given_encoder_alone():
 
 @pytest.mark.parametrize("method", ["svm", "lineal"])
 def test_a_method_that_cannot_be_saved_is_refused(method):
-    with pytest.raises(InputError, match="Known: context, finetune, head, linear"):
+    with pytest.raises(InputError, match="Known: context, finetune, finetune-augmented, head, linear"):
         fit_stager("frugal-sim", signal_nights(1), method=method)

@@ -22,6 +22,7 @@ from ssl_sleep.training.trainer import Trainer
 from tests.support import Plain, signal_nights
 
 OBJECTIVES = ("sslapp", "supcon", "simclr", "moco", "supervised")
+BY_NIGHT = ("simclr", "simsiam")
 SIZE = 8
 
 
@@ -50,7 +51,7 @@ def without_chance(name):
     with seeded(0):
         objective = create_objective(name, Plain(1), preset="small", optim=Optim("sgd", lr=0.05), **options)
         noise, codes = torch.randn(SIZE, 62), torch.eye(5)[torch.arange(SIZE) % 5]
-    objective.augment = lambda x: (x, x.flip(-1))
+    objective.augment = lambda x, _: (x, x.flip(-1))
     if name == "sslapp":
         objective.generator.draw = lambda n: (my_rows(noise), my_rows(codes))
     before = {key: value.clone() for key, value in objective.state_dict().items()}
@@ -62,8 +63,30 @@ def without_chance(name):
     return {key: value - before[key] for key, value in objective.state_dict().items()}
 
 
+def within_nights(name):
+    """As `without_chance`, with neighbours from three nights, of which the middle one spans two processes."""
+    options = {"views": "none", "neighbours": 1, "within_night": True, "optim": Optim("sgd", lr=0.05)}
+    if name == "simsiam":
+        options |= {"decorrelation": 1.0, "segments": 0}
+    with seeded(0):
+        objective = create_objective(name, Plain(1), preset="small", **options)
+    before = {key: value.clone() for key, value in objective.state_dict().items()}
+    trainer = Trainer(objective, 2, precision="fp32", joint=True)
+    objective.eval()
+
+    def pairs(step):
+        x = torch.randn(SIZE, 2, 1, 3000, generator=torch.Generator().manual_seed(step))
+        x = x * torch.arange(1, SIZE + 1).view(-1, 1, 1, 1)
+        return Batch(my_rows(x), my_rows(torch.zeros(SIZE)), nights=my_rows(torch.arange(SIZE) // 3))
+
+    train(trainer, pairs)
+    return {key: value - before[key] for key, value in objective.state_dict().items()}
+
+
 def main(out):
     state = processes()
+    for name in BY_NIGHT:
+        write_tensors(out / f"within_nights-{name}-{state.process_index}.safetensors", within_nights(name))
     for name in OBJECTIVES:
         for work in (as_it_is, without_chance):
             write_tensors(out / f"{work.__name__}-{name}-{state.process_index}.safetensors", work(name))

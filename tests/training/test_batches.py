@@ -1,9 +1,12 @@
+import tempfile
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import pytest
 import torch
 
-from ssl_sleep import BatchSpec, Scaling
+from ssl_sleep import BatchSpec, InputError, Scaling, create_encoder
 from ssl_sleep.encoders.scaling import Equalising
 from ssl_sleep.probes.parts.embedding import embed_night
 from ssl_sleep.training.batches import NightBatches, epoch_reader, prefetched, sampler_for
@@ -75,3 +78,11 @@ def test_prefetching_reads_each_step_once_and_one_ahead():
     with prefetched(lambda step: asked.append(step) or step) as batches:
         assert [batches(step) for step in (5, 6, 7)] == [5, 6, 7]
     assert asked == [5, 6, 7, 8]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_temporary_folder_is_named(monkeypatch):
+    monkeypatch.setattr(tempfile, "TemporaryFile", partial(Path("/dev/full").open, "wb"))
+    encoder = create_encoder("frugal", 2)
+    with pytest.raises(InputError, match=f"{tempfile.gettempdir()}: No space left.*TMPDIR"):
+        epoch_reader(signal_nights(1, 2), encoder)

@@ -34,6 +34,7 @@ main()
 @pytest.fixture(scope="module")
 def recipe(tiny_store):
     flags = ["--data", tiny_store, "--steps", STEPS, "--batch-size", 4, "--segments", 2, "--no-eval"]
+    flags.append("--no-equalise")  # whose temporary file a small disk would refuse before any checkpoint
 
     def begin(out, *more, entry=("-m", "ssl_sleep"), **options):
         return start(*entry, "run", "sslapp", *flags, "--out", out, *more, **options)

@@ -7,7 +7,7 @@ import torch
 
 from ssl_sleep.core.tensor_files import read_tensors
 from tests.support import finish, free_port, same_weights, start
-from tests.training.shared_work import OBJECTIVES
+from tests.training.shared_work import BY_NIGHT, OBJECTIVES
 
 pytestmark = pytest.mark.xdist_group("processes")
 WORK = ["-m", "tests.training.shared_work"]
@@ -33,9 +33,12 @@ def test_two_processes_end_with_the_same_weights(outs, name):
     assert same_weights(weights(outs[1], "as_it_is", name, 0), weights(outs[1], "as_it_is", name, 1))
 
 
-@pytest.mark.parametrize("name", OBJECTIVES)
-def test_two_processes_take_the_steps_of_one_on_the_joined_batch(outs, name):
-    alone, together = (weights(folder, "without_chance", name) for folder in outs)
+@pytest.mark.parametrize(
+    ("work", "name"),
+    [("without_chance", name) for name in OBJECTIVES] + [("within_nights", name) for name in BY_NIGHT],
+)
+def test_two_processes_take_the_steps_of_one_on_the_joined_batch(outs, work, name):
+    alone, together = (weights(folder, work, name) for folder in outs)
     assert max(change.abs().max() for key, change in alone.items() if "encoder" in key) > 1e-4
     torch.testing.assert_close(together, alone, atol=1e-6, rtol=1e-3)
 

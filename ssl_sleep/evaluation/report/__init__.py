@@ -21,6 +21,7 @@ from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
 from ssl_sleep.evaluation.published import PUBLISHED
 from ssl_sleep.evaluation.results import Results
 from ssl_sleep.evaluation.tables import controls_of
+from ssl_sleep.evaluation.verdict import verdict
 from ssl_sleep.training.log import read_log
 
 VIEW_POINTS = 2500
@@ -52,6 +53,7 @@ def finish_results(folder: Path, training_log: Path | None = None) -> None:
         results.report,
         "results.html",
         simulated=protocol["simulated"],
+        verdict=verdict(results),
         headline=headline(results),
         notes=[*protocol["notes"], *lacking],
         controls=control_meanings(results),

@@ -18,7 +18,12 @@ from ssl_sleep.training.log import Row
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 MODEL_COLOUR = "#0072B2"
-CONTROL_COLOURS = {"random": "#808080", "scratch": "#009E73", "band-power": "#E69F00"}
+CONTROL_COLOURS = {
+    "random": "#808080",
+    "random-plain": "#8C6D5A",
+    "scratch": "#009E73",
+    "band-power": "#E69F00",
+}
 STAGE_COLOURS = ("#E69F00", "#56B4E9", "#0072B2", "#222222", "#CC79A7")
 DEPTHS = np.array([0, 2, 3, 4, 1])  # each stage's row in a hypnogram
 SPLITS = {"subject": "by person", "epoch": "by epoch"}

@@ -43,15 +43,20 @@ def stepwise_info_nce(predictions: Tensor, targets: Tensor, joint: bool) -> Tens
     return F.cross_entropy(scores(queries, candidates).flatten(0, 1), answers)
 
 
-def group_contrast(z: Tensor, groups: Tensor, temperature: float, joint: bool) -> Tensor:
+def group_contrast(
+    z: Tensor, groups: Tensor, temperature: float, joint: bool, among: Tensor | None = None
+) -> Tensor:
     """Each row of ``z`` against all others, of which those in its group are positives.
 
     On unit vectors, with stages as groups, this is the supervised contrastive loss (Khosla et al., 2020).
+    ``among`` (rows, gathered rows) limits whom a row is set against.
     """
     candidates = gather(z.float(), joint)
-    itself = own_rows(z, joint).unsqueeze(1) == torch.arange(len(candidates), device=z.device)
-    logits = (scores(z, candidates) / temperature).masked_fill(itself, EXCLUDED)
-    positives = (groups.unsqueeze(1) == gather(groups, joint)) & ~itself
+    excluded = own_rows(z, joint).unsqueeze(1) == torch.arange(len(candidates), device=z.device)
+    if among is not None:
+        excluded = excluded | ~among
+    logits = (scores(z, candidates) / temperature).masked_fill(excluded, EXCLUDED)
+    positives = (groups.unsqueeze(1) == gather(groups, joint)) & ~excluded
     per_row = (logits.log_softmax(dim=-1) * positives).sum(dim=-1) / positives.sum(dim=-1)
     return -per_row.mean()
 

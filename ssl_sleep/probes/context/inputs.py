@@ -1,40 +1,62 @@
-"""From any encoder's embeddings to the few scaled features that the night-level model reads.
+"""From any encoder's embeddings to the scaled features that the night-level model reads. No label is used.
 
 Unusable epochs are dropped first, so the epochs on either side of a gap become neighbours.
 """
 
 import math
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import linalg, ndimage, stats
+from scipy import linalg, ndimage, special, stats
+from sklearn.cluster import KMeans
+from sklearn.exceptions import ConvergenceWarning
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night
 
-MAX_FEATURES = 32
 SAMPLE_EPOCHS = 10_000
+KNOTS = np.linspace(0.002, 0.998, 101)
+"""The quantiles at which each dimension is mapped onto a normal distribution. Beyond them it is clipped."""
+MOST_FEATURES = 96
+REDUCED_FEATURES = 48
 LIMIT = 4.0
-"""Standard deviations at which features are clipped."""
+"""Standard deviations at which a night's own scale is clipped."""
 PRIOR_EPOCHS = 8
 """The weight of the cohort in a night's statistics, which steadies those of a very short night."""
-TRUSTED_DISTANCE = (0.5, 2.5)
-"""A night's squared distance from the cohort, 1 on average, over which the cohort's scale fades out."""
-WAKE_SHARE = 0.2
-WAKE_STRETCH = 15
+RANGE = (0.05, 0.95)
+"""The quantiles that say where a night lies. They depend little on how long each stage lasts."""
+TRUSTED_DISTANCE = (3.0, 6.0)
+"""A night's squared distance from the cohort, 1 on average, over which it is moved onto the cohort."""
+FEWEST_TO_MOVE = 20
+"""Epochs. Fewer say too little of a night's range."""
+N_CLUSTERS = 6
+REWEIGHTINGS = 5
+BALANCING_ROUNDS = 3
+SHARPNESS = 8
+LEAST_SHARE = 0.03
 
 
 @dataclass(frozen=True)
-class Reduction:
-    """Standardises embeddings over the cohort, and keeps at most `MAX_FEATURES` directions of them."""
+class Inputs:
+    """What the unlabelled nights of a cohort say about scaling any night."""
 
-    mean: np.ndarray
+    knots: np.ndarray
+    """(`KNOTS`, dimensions)."""
     basis: np.ndarray
-    """(dimensions, features)."""
-    spread: np.ndarray
-    """(features,) how far the means of the training nights lie from the cohort's."""
+    """(dimensions, features), or empty if the dimensions are few enough to be the features."""
+    usual_range: np.ndarray
+    """(2, dimensions): the median night's `RANGE`."""
+    usual_distance: np.ndarray
+    """How far from that a training night lies, on average."""
+    centres: np.ndarray
+    """(clusters, features): kinds of epoch, on their nights' own scales."""
+    shares: np.ndarray
+    """(clusters,) how much of the cohort each is."""
+    radius: np.ndarray
+    """The mean squared distance of an epoch from its centre."""
 
     @classmethod
     def of(cls, nights: Sequence[Night]) -> Self:
@@ -44,65 +66,119 @@ class Reduction:
                 "No training night has a usable epoch. Check the channels with `ssl-sleep info`."
             )
         stride = math.ceil(sum(night.usable.sum() for night in nights) / SAMPLE_EPOCHS)
-        rows = [night.embeddings[np.flatnonzero(night.usable)[::stride]] for night in nights]
-        sample = np.concatenate(rows, dtype=np.float64)
-        mean = sample.mean(axis=0)
-        scale = sample.std(axis=0)
-        scale[scale <= 1e-6 * np.abs(mean)] = np.inf  # constant but for rounding
-        basis = np.diag(1 / scale)
-        if len(mean) > MAX_FEATURES:
-            basis = _main_directions((sample - mean) / scale) / scale[:, None]
-        means = np.stack([(part.mean(axis=0) - mean) @ basis for part in rows])
-        return cls(*(part.astype(np.float32) for part in (mean, basis, means.std(axis=0))))
+        samples = [night.embeddings[np.flatnonzero(night.usable)[::stride]] for night in nights]
+        knots = np.quantile(np.concatenate(samples), KNOTS, axis=0).astype(np.float32)
+        ranges = [np.quantile(night.embeddings[night.usable], RANGE, axis=0) for night in nights]
+        usual_range = np.median(ranges, axis=0).astype(np.float32)
+        usual_distance = np.mean([_distance(own, usual_range) for own in ranges])
+        nothing = np.zeros(0, np.float32)
+        inputs = cls(knots, nothing, usual_range, np.array(usual_distance), nothing, nothing, nothing)
+        if knots.shape[1] > MOST_FEATURES:
+            inputs = replace(inputs, basis=_main_directions(_normal_ranks(np.concatenate(samples), knots)))
+        return inputs._with_clusters([_own_scale(inputs.on_cohort_scale(n))[::stride] for n in nights])
 
     @property
     def n_features(self) -> int:
-        return self.basis.shape[1]
+        return self.centres.shape[1]
 
     def __call__(self, night: Night) -> np.ndarray:
-        """(usable epochs, features)."""
-        embeddings = night.embeddings
-        if embeddings.shape[1] != len(self.mean):
-            raise InputError(
-                f"{night.name} has embeddings of {embeddings.shape[1]} dimensions, and the model reads "
-                f"{len(self.mean)}. Embed every night with the same encoder."
-            )
-        return (embeddings[night.usable].astype(np.float32, copy=False) - self.mean) @ self.basis
+        """(usable epochs, 2 × features): the night on the cohort's scale, and on its own."""
+        features = self.on_cohort_scale(night)
+        return np.hstack([features, self.on_own_scale(features)])
 
-    def plain_views(self, night: Night) -> np.ndarray:
-        """`views` before anything is known of the night's stages."""
-        return self.views(self(night))
+    def on_cohort_scale(self, night: Night) -> np.ndarray:
+        """By rank, so that no extreme epoch or skewed dimension outweighs the others."""
+        ranks = _normal_ranks(self._brought_near(usable_rows(night, self.knots.shape[1])), self.knots)
+        return ranks @ self.basis if self.basis.size else ranks
 
-    def views(self, features: np.ndarray, wake: np.ndarray | None = None) -> np.ndarray:
-        """(epochs, 2 * features): a night scaled by the cohort, and by itself.
+    def on_own_scale(self, features: np.ndarray) -> np.ndarray:
+        """Standardised as if the night held each kind of epoch in the cohort's share.
 
-        Given each epoch's probability of ``wake``, wake counts for at most `WAKE_SHARE` of the night.
+        A plain mean would move with how much of the night is wake or deep sleep.
         """
-        weights = np.ones(len(features), np.float32) if wake is None else _capped(wake)
-        total = weights.sum() + PRIOR_EPOCHS
-        mean = weights @ features / total
-        centred = features - mean
-        variance = (weights @ centred**2 + PRIOR_EPOCHS * features.var(axis=0).clip(1)) / total
-        own = centred / np.sqrt(variance)
-        # A night unlike any in training, as from another montage, is read by its own scale alone.
-        distance = float(mean @ mean) / max(float(self.spread @ self.spread), 1e-12)
-        trust = float(np.interp(distance, TRUSTED_DISTANCE, (1, 0)))
-        return np.hstack([trust * features + (1 - trust) * own, own]).clip(-LIMIT, LIMIT)
+        own = features
+        for _ in range(REWEIGHTINGS):
+            own = _own_scale(features, self._balancing_weights(own))
+        return own
+
+    def _balancing_weights(self, scaled: np.ndarray) -> np.ndarray:
+        smooth = ndimage.gaussian_filter1d(scaled, 1, axis=0)
+        closeness = smooth @ self.centres.T - np.square(self.centres).sum(axis=1) / 2
+        members = special.softmax(SHARPNESS * closeness / self.radius, axis=1)
+        weights = np.ones(len(members))
+        for _ in range(BALANCING_ROUNDS):  # an epoch is partly of several kinds, so one round falls short
+            shares = weights @ members / weights.sum()
+            weights *= members @ ((self.shares + LEAST_SHARE) / (shares + LEAST_SHARE))
+        return weights / weights.mean()
+
+    def _brought_near(self, rows: np.ndarray) -> np.ndarray:
+        """A night unlike any in training, as from another montage, is moved into the usual range."""
+        own_range = np.quantile(rows, RANGE, axis=0)
+        distance = _distance(own_range, self.usual_range) / max(float(self.usual_distance), 1e-12)
+        doubt = np.interp(distance, TRUSTED_DISTANCE, (0, 1))
+        if not doubt or len(rows) < FEWEST_TO_MOVE:
+            return rows
+        own_span, usual_span = np.ptp(own_range, axis=0), np.ptp(self.usual_range, axis=0)
+        stretch = np.divide(usual_span, own_span, out=np.ones_like(own_span), where=own_span > 0)
+        moved = self.usual_range.mean(axis=0) + (rows - own_range.mean(axis=0)) * stretch
+        return rows + doubt * (moved - rows)
+
+    def _with_clusters(self, samples: list[np.ndarray]) -> Self:
+        sample = np.concatenate(samples)
+        clusters = KMeans(min(N_CLUSTERS, len(sample)), n_init=3, random_state=0)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # equal rows
+            members = clusters.fit_predict(sample)
+        shares = np.bincount(members, minlength=clusters.n_clusters) / len(sample)
+        radius = np.array(max(clusters.inertia_ / len(sample), 1e-3))
+        return replace(self, centres=clusters.cluster_centers_, shares=shares, radius=radius)
 
 
-def _capped(wake: np.ndarray) -> np.ndarray:
-    # Doubtful epochs amid hours of wake would otherwise outweigh the sleep.
-    wake = np.maximum(wake, ndimage.gaussian_filter1d(wake, WAKE_STRETCH) > 0.5)
-    # A night with next to no sleep has nothing else to be scaled by.
-    share = float(wake.mean().clip(WAKE_SHARE, 0.95))
-    kept = WAKE_SHARE / (1 - WAKE_SHARE) * (1 - share) / share
-    return (1 - wake * (1 - kept)).astype(np.float32)
+def usable_rows(night: Night, n_dimensions: int) -> np.ndarray:
+    embeddings = night.embeddings
+    if embeddings.shape[1] != n_dimensions:
+        raise InputError(
+            f"{night.name} has embeddings of {embeddings.shape[1]} dimensions, and the model reads "
+            f"{n_dimensions}. Embed every night with the same encoder."
+        )
+    return embeddings[night.usable].astype(np.float32, copy=False)
+
+
+def own_half(scaled: np.ndarray) -> np.ndarray:
+    """Of what `Inputs` gives, the features on the night's own scale."""
+    return np.hsplit(scaled, 2)[1]
+
+
+def _normal_ranks(rows: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Equal values get the middle of their ranks, so a constant dimension becomes zeros."""
+    normal = stats.norm.ppf(KNOTS)
+    ranks = np.zeros(rows.shape[::-1], np.float32)
+    for rank, values, levels in zip(ranks, rows.T, knots.T, strict=True):
+        if levels[-1] - levels[0] > 1e-6 * abs(levels[0]):  # else constant but for rounding
+            distinct, which, counts = np.unique(levels, return_inverse=True, return_counts=True)
+            rank[:] = np.interp(values, distinct, np.bincount(which, normal) / counts)
+    return np.ascontiguousarray(ranks.T)
+
+
+def _own_scale(features: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    weights = np.ones(len(features), np.float32) if weights is None else weights.astype(np.float32)
+    total = weights.sum() + PRIOR_EPOCHS
+    centred = features - weights @ features / total
+    variance = (weights @ np.square(centred) + PRIOR_EPOCHS) / total
+    return (centred / np.sqrt(variance)).clip(-LIMIT, LIMIT)
+
+
+def _distance(own_range: np.ndarray, usual_range: np.ndarray) -> float:
+    """The mean square of how far the middles lie apart, in usual ranges."""
+    span = np.ptp(usual_range, axis=0)
+    offsets = (own_range - usual_range).mean(axis=0)
+    return float(np.square(np.divide(offsets, span, out=np.zeros_like(offsets), where=span > 0)).mean())
 
 
 def _main_directions(x: np.ndarray) -> np.ndarray:
     """Principal components, half whitened, then mixed so that scaling each does not whiten them fully."""
     last = x.shape[1] - 1
-    values, vectors = linalg.eigh(x.T @ x / len(x), subset_by_index=(last - MAX_FEATURES + 1, last))
+    covariance = x.T.astype(np.float64) @ x / len(x)
+    values, vectors = linalg.eigh(covariance, subset_by_index=(last - REDUCED_FEATURES + 1, last))
     half_whitened = vectors / (values.clip(0) + 1e-3) ** 0.25
-    basis = half_whitened @ stats.ortho_group.rvs(MAX_FEATURES, random_state=0)
-    return basis / (x @ basis).std(axis=0).clip(1e-3)
+    basis = half_whitened @ stats.ortho_group.rvs(REDUCED_FEATURES, random_state=0)
+    return (basis / (x @ basis).std(axis=0).clip(1e-3)).astype(np.float32)

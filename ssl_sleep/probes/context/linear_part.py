@@ -1,30 +1,37 @@
 """The linear part of the night-level model, which reads each epoch with its surroundings."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, signal
 
-from ssl_sleep.core.epochs import UNSCORED
+from ssl_sleep.core.epochs import N_STAGES, UNSCORED
 from ssl_sleep.probes.linear import LinearClassifier, fit_linear
 
-TIME_CONSTANTS = (1.5, 6, 30)
-PENALTY_C = 0.03
+TIME_CONSTANTS = (1, 4, 24)
+PENALTY_C = 0.02
 MAX_LABELS = 20_000
 FOLDS = 4
+SWING_WEIGHT = 8
 
 
-def surroundings(views: np.ndarray) -> np.ndarray:
-    """Each epoch, how unsteady the night is around it, and fading averages of what precedes and follows."""
-    own = np.hsplit(views, 2)[1]
-    swings = np.abs(own - ndimage.gaussian_filter1d(own, 2, axis=0))
-    parts = [views, ndimage.gaussian_filter1d(swings, 3, axis=0)]
-    for constant in TIME_CONSTANTS:
-        parts.append(_fading_past(views, constant))
-        parts.append(_fading_past(views[::-1], constant)[::-1])
-    return np.hstack(parts)
+def surroundings(x: np.ndarray) -> np.ndarray:
+    """Each epoch, how unsteady the night is around it, and fading averages of what precedes and follows.
+
+    ``x`` has about unit variance. The columns are not scaled again, so their sizes are their weights.
+    """
+    swings = np.square(x - ndimage.gaussian_filter1d(x, 2, axis=0)).mean(axis=1, keepdims=True)
+    unsteadiness = ndimage.gaussian_filter1d(np.sqrt(swings), 2, axis=0)
+    return np.hstack([2**0.5 * x, SWING_WEIGHT * unsteadiness, *fading_averages(x, TIME_CONSTANTS)])
+
+
+def fading_averages(x: np.ndarray, time_constants: Sequence[float]) -> Iterator[np.ndarray]:
+    """For each time constant in epochs, the average of the earlier epochs, then of the later ones."""
+    for constant in time_constants:
+        yield _fading_past(x, constant)
+        yield _fading_past(x[::-1], constant)[::-1]
 
 
 class LabelledSurroundings(NamedTuple):
@@ -32,13 +39,13 @@ class LabelledSurroundings(NamedTuple):
     y: np.ndarray
 
     @classmethod
-    def of(cls, views: Iterable[np.ndarray], labels: Sequence[np.ndarray]) -> "LabelledSurroundings":
+    def of(cls, nights: Iterable[np.ndarray], labels: Sequence[np.ndarray]) -> "LabelledSurroundings":
         """The labelled epochs of all nights, in order, thinned to about `MAX_LABELS`."""
         n_labels = sum(np.count_nonzero(stages != UNSCORED) for stages in labels)
         stride = math.ceil(n_labels / MAX_LABELS)
         x = []
         y = []
-        for night, stages in zip(views, labels, strict=True):
+        for night, stages in zip(nights, labels, strict=True):
             chosen = np.flatnonzero(stages != UNSCORED)[::stride]
             if len(chosen):
                 x.append(surroundings(night)[chosen])
@@ -46,7 +53,7 @@ class LabelledSurroundings(NamedTuple):
         return cls(np.concatenate(x), np.concatenate(y))
 
     def fit(self, start: LinearClassifier | None = None) -> LinearClassifier:
-        return fit_linear(self.x, self.y, start, PENALTY_C)
+        return fit_linear(self.x, self.y, start or self._unscaled(), PENALTY_C)
 
     def held_out_hits(self, start: LinearClassifier | None) -> np.ndarray:
         """Whether each label is predicted rightly by a fit without it.
@@ -60,11 +67,17 @@ class LabelledSurroundings(NamedTuple):
         for fold in range(FOLDS):
             tested = folds == fold
             classifier = LabelledSurroundings(self.x[~tested], self.y[~tested]).fit(start)
-            guesses.append(classifier.probabilities(self.x)[tested].argmax(axis=1))
+            guesses.append(classifier.probabilities(self.x[tested]).argmax(axis=1))
         return np.concatenate(guesses) == self.y
 
+    def _unscaled(self) -> LinearClassifier:
+        """A start that knows nothing. A few labels would give worse scales than the columns already have."""
+        mean = self.x.mean(axis=0)
+        weights = np.zeros((N_STAGES, len(mean) + 1), np.float32)
+        return LinearClassifier(mean, np.ones_like(mean), weights, np.zeros(N_STAGES, bool))
 
-def _fading_past(views: np.ndarray, time_constant: float) -> np.ndarray:
+
+def _fading_past(x: np.ndarray, time_constant: float) -> np.ndarray:
     decay = np.exp(-1 / time_constant)
     taps = np.array([[0, 1 - decay], [1, -decay]], np.float32)
-    return signal.lfilter(*taps, views, axis=0, zi=views[:1])[0]
+    return signal.lfilter(*taps, x, axis=0, zi=x[:1])[0]

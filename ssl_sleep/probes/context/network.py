@@ -1,9 +1,8 @@
-"""The network that reads a night of embeddings, its two losses, and the random crops that it learns from.
+"""The network that reads a night of embeddings, its loss, and the random crops that it learns from.
 
 It knows no position, so any part of a night is staged alike.
 """
 
-import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -12,21 +11,16 @@ from torch import Tensor, nn
 
 from ssl_sleep.core.epochs import N_STAGES, UNSCORED
 from ssl_sleep.objectives.base import Batch, Objective, Optim
-from ssl_sleep.probes.context.inputs import SAMPLE_EPOCHS
 from ssl_sleep.probes.parts.labels import sqrt_class_weights
 from ssl_sleep.training.batches import Batches
 
 DROPOUT = 0.1
 OPTIM = Optim("adamw", 1e-2, weight_decay=0.05, warmup=0.05, cosine=True)
-MASKED_SHARE = 0.4
-MASKED_SPAN = 3
-FILLING_NOISE = 0.2
 
 CROPS = 32
 LENGTH = 64
 MARGIN = 8
 PSEUDO_SHARE = 0.75
-VARIANCE_FLOOR = 0.03
 
 
 class ContextNetwork(nn.Module):
@@ -58,35 +52,18 @@ class ContextNetwork(nn.Module):
         return hidden * nn.functional.dropout(torch.ones_like(hidden[:, :1]), DROPOUT)
 
 
-class MaskedFilling(Objective):
-    """Pretraining: give the features ``y`` of masked epochs from the epochs around them."""
-
-    optim = OPTIM
-
-    def __init__(self, network: ContextNetwork, out_dim: int) -> None:
-        super().__init__()
-        self.network = network
-        self.head = nn.Linear(network.output.in_features, out_dim)
-
-    def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        masked = random_spans(batch.x, MASKED_SHARE, MASKED_SPAN)
-        filled = self.head(self.network.features(disturb(batch.x, FILLING_NOISE), masked))
-        errors = (filled - batch.y).square().mean(dim=-1)
-        return {"filling": (errors * masked).sum() / masked.sum().clamp_min(1)}
-
-
 class NoisyStaging(Objective):
     """Cross-entropy on disturbed crops. ``y`` is (batch, epochs, 5): each target times its weight."""
 
-    optim = OPTIM
-
-    def __init__(self, network: ContextNetwork, noise: float) -> None:
+    def __init__(self, network: ContextNetwork, noise: float, optim: Optim) -> None:
         super().__init__()
         self.network = network
         self.noise = noise
+        self.optim = optim
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        logits = self.network(disturb(batch.x, self.noise), random_spans(batch.x, self.noise / 2, 1))
+        x = disturb(batch.x, self.noise)
+        logits = self.network(x, masked=torch.rand_like(x[..., 0]) < self.noise / 2)
         return {"cross_entropy": -(batch.y * logits.float().log_softmax(dim=-1)).sum() / batch.y.sum()}
 
 
@@ -96,12 +73,6 @@ def disturb(x: Tensor, strength: float) -> Tensor:
     return torch.addcmul(offset, x, 1 + gain / 2).add_(torch.randn_like(x), alpha=strength)
 
 
-def random_spans(x: Tensor, share: float, span: int) -> Tensor:
-    """(batch, epochs) bool, true on about ``share`` of the epochs, ``span`` at a time."""
-    chosen = torch.rand(len(x), x.shape[1] // span + 1, device=x.device) < share
-    return chosen.repeat_interleave(span, dim=1)[:, : x.shape[1]]
-
-
 class Crops:
     """Holds the nights end to end, in half precision so as to take no more room than their embeddings."""
 
@@ -109,36 +80,24 @@ class Crops:
         nights = [torch.from_numpy(night).half() for night in views]
         self.x = torch.cat(nights)
         self.bounds = np.cumsum([0, *map(len, nights)])
-        self.n_crops = int(np.clip(len(self.x) // LENGTH, CROPS // 2, CROPS))
 
-    def nights(self, stride: int = 1) -> Iterator[np.ndarray]:
-        for night in self.x.split(np.diff(self.bounds).tolist())[::stride]:
-            yield night.float().numpy()
+    def night(self, index: int) -> np.ndarray:
+        return self.x[self.bounds[index] : self.bounds[index + 1]].float().numpy()
 
-    def unlabelled(self, seed: int) -> Batches:
-        """The target is each epoch as scaled by its night, whitened so that faint directions count too."""
-        sample = _own_scale(self.x[:: math.ceil(len(self.x) / SAMPLE_EPOCHS)].float())
-        variances, directions = torch.linalg.eigh(sample.T @ sample / len(sample))
-        whitening = directions / (variances + VARIANCE_FLOOR).sqrt()
-
-        def batch(step: int) -> Batch:
-            rng = np.random.default_rng([seed, step])
-            rows, _ = self._around(rng.integers(len(self.x), size=self.n_crops), rng)
-            x = self.x[rows].float()
-            return Batch(x, _own_scale(x) @ whitening)
-
-        return batch
+    def nights(self) -> Iterator[np.ndarray]:
+        return map(self.night, range(len(self.bounds) - 1))
 
     def labelled(self, stages: np.ndarray, seed: int, pseudo: np.ndarray | None = None) -> Batches:
         """Crops that hold a label; given ``pseudo`` labels (epochs, 5), most crops are from anywhere."""
         anchors = np.flatnonzero(stages != UNSCORED)
         targets = np.zeros((len(stages), N_STAGES), np.float32)
         targets[anchors, stages[anchors]] = sqrt_class_weights(stages[anchors])
-        n_free = 0 if pseudo is None else round(PSEUDO_SHARE * self.n_crops)
+        n_crops = int(np.clip(len(self.x) // LENGTH, CROPS // 2, CROPS))
+        n_free = 0 if pseudo is None else round(PSEUDO_SHARE * n_crops)
 
         def batch(step: int) -> Batch:
             rng = np.random.default_rng([seed, step])
-            on_labels = rng.choice(anchors, self.n_crops - n_free)
+            on_labels = rng.choice(anchors, n_crops - n_free)
             anywhere = rng.integers(len(stages), size=n_free)
             rows, inside = self._around(np.append(on_labels, anywhere), rng)
             y = targets[rows] * inside[..., None]
@@ -160,8 +119,3 @@ class Crops:
         wanted = starts[:, None] + np.arange(LENGTH)
         rows = wanted.clip(self.bounds[night - 1], self.bounds[night] - 1)
         return rows, rows == wanted
-
-
-def _own_scale(views: Tensor) -> Tensor:
-    """The half of the features that is scaled by the night itself."""
-    return views.chunk(2, dim=-1)[1]

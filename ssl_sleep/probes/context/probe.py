@@ -9,38 +9,50 @@ from pathlib import Path
 
 import numpy as np
 
-from ssl_sleep.core.epochs import UNSCORED
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import count_labels, scored_people
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.probes.base import Probe, State
-from ssl_sleep.probes.context.inputs import Reduction
+from ssl_sleep.objectives.base import Optim
+from ssl_sleep.probes.base import Classifier, Probe, State
+from ssl_sleep.probes.context import first_form
+from ssl_sleep.probes.context.inputs import Inputs
 from ssl_sleep.probes.context.linear_part import LabelledSurroundings
-from ssl_sleep.probes.context.network import ContextNetwork, Crops, MaskedFilling, NoisyStaging
-from ssl_sleep.probes.context.stager import RESCALINGS, ContextStager, tempered
-from ssl_sleep.probes.linear import LinearClassifier
+from ssl_sleep.probes.context.network import OPTIM, ContextNetwork, Crops, NoisyStaging
+from ssl_sleep.probes.context.shares import blind_odds, odds_on
+from ssl_sleep.probes.context.stager import ContextStager, Front, tempered
+from ssl_sleep.probes.context.states import NeighbourContrast, States, neighbour_batches
 from ssl_sleep.training.batches import Batches
 from ssl_sleep.training.devices import seeded
 from ssl_sleep.training.loop import fit_locally
 
-NOISE = 0.2
-"""How much the first network's crops are disturbed, in standard deviations. The second's get twice that."""
+TUNING_NOISE = 0.25
+STUDENT_NOISE = 0.35
+"""How much crops are disturbed, in standard deviations."""
+GENTLE = replace(OPTIM, lr=3e-3)
 MIN_STEPS = 40
-PSEUDO_TEMPERATURE = 0.5
-CALIBRATION_NIGHTS = 20
+EVEN_SAY_LABELS = 1000
+"""With so many labels, a network that learns from them alone has half of its greatest say."""
+GREATEST_SAY = 2.0
+LEAST_SAY = 0.2
+PSEUDO_TEMPERATURE = 0.3
+STUDENT_TEMPERATURE = 1.4
+"""Where calibration starts, since a student of sharpened guesses is too sure."""
+RARE_STAGE_POWER = 0.25
+"""Guesses of a rare stage weigh more, or each round would find less of it."""
+SAMPLE_NIGHTS = 40
 ENOUGH_PEOPLE = 3
 
 
 @dataclass(frozen=True)
 class ContextSettings:
     width: int = 32
-    pretrain_steps: int = 1200
-    """At most: a small cohort takes fewer. With 0, the networks start from random weights."""
+    pretrain_steps: int = 500
+    """At most: a small cohort takes fewer. With 0, the model reads no states."""
     steps: int = 300
-    """For each of the two networks, at most: few labels or few epochs take fewer."""
+    """For each training of a network, at most: few labels or few epochs take fewer."""
     self_training: bool = True
-    """Whether the second network also learns from the predictions of the first and of the linear part."""
+    """Without it, two networks learn from the labels alone."""
 
 
 class ContextProbe(Probe):
@@ -50,6 +62,7 @@ class ContextProbe(Probe):
         "the night-level model without its own pretraining and self-training. It reads the same embeddings, "
         "so it says nothing about the encoder's pretraining"
     )
+    version = 2
     settings = ContextSettings()
 
     def fit(self, nights: Sequence[Night], seed: int, start: ContextStager | None = None) -> ContextStager:
@@ -57,84 +70,115 @@ class ContextProbe(Probe):
             raise InputError("No usable epoch has a stage to learn from. Score some epochs first.")
         nights = [night for night in nights if night.usable.any()]
         labels = [night.stages[night.usable] for night in nights]
-        reduction = start.reduction if start else self._reduction
+        front = start.front if start else self.front
         earlier = start.probe if start else None
 
-        crops = _scaled_as_when_staged(nights, labels, reduction, earlier)
-        rows = LabelledSurroundings.of(crops.nights(), labels)
-        stager = ContextStager(reduction, rows.fit(earlier), rescalings=RESCALINGS)
-        stager = self._with_networks(stager, crops, np.concatenate(labels, dtype=np.int64), seed, start)
-        return _calibrated(stager, nights, crops, rows.held_out_hits(earlier), goes_on=start is not None)
+        crops = Crops(map(front, nights))
+        rows = LabelledSurroundings.of(map(front.essence, crops.nights()), labels)
+        n_labels = int(count_labels(nights).sum()) + (start.n_labels if start else 0)
+        stager = ContextStager(front, rows.fit(earlier), n_labels)
+        labelled_people = scored_people(nights)
+        if len(labelled_people) < ENOUGH_PEOPLE and not start:
+            stager = replace(stager, only_people=tuple(labelled_people))
+        stager = self._with_networks(stager, nights, crops, seed, start)
+        stager = with_odds(stager, nights, crops)
+        return _calibrated(stager, nights, crops, rows.held_out_hits(earlier))
 
     @staticmethod
-    def load(state: State, encoder: Encoder, origin: Path) -> ContextStager:
-        return ContextStager.from_state(*state)
+    def load(state: State, encoder: Encoder, origin: Path) -> Classifier:
+        settings, _ = state
+        kind = first_form.ContextStager if "rescalings" in settings else ContextStager
+        return kind.from_state(*state)
+
+    @cached_property
+    def front(self) -> Front:
+        inputs = Inputs.of(self.pool)
+        if self.from_scratch or not self.settings.pretrain_steps:
+            return Front(inputs)
+        nights = [night for night in self.pool if night.usable.any()]
+        with seeded(0):
+            states = States(inputs.n_features)
+        steps = _steps(5, sum(night.usable.sum() for night in nights), self.settings.pretrain_steps)
+        fit_locally(NeighbourContrast(states), neighbour_batches(map(inputs, nights)), steps, 0, "auto")
+        return Front(inputs, states.cpu())
 
     def _with_networks(
-        self, stager: ContextStager, crops: Crops, stages: np.ndarray, seed: int, start: ContextStager | None
+        self,
+        stager: ContextStager,
+        nights: Sequence[Night],
+        crops: Crops,
+        seed: int,
+        start: ContextStager | None,
     ) -> ContextStager:
-        """The first network learns from the labels, and the second also from the model so far."""
-        first_seed = 2 * seed
-        second_seed = 2 * seed + 1
-        first, second = start.networks if start else (self._initial(first_seed), self._initial(second_seed))
+        """A student learns from the linear part's guesses, and a copy of it is tuned on the labels alone.
 
-        steps = _steps(5, int((stages != UNSCORED).sum()), self.settings.steps)
-        first = _trained(first, crops.labelled(stages, first_seed), steps, first_seed, NOISE)
-        stager = replace(stager, networks=(first,))
+        The student then goes on with the guesses of that copy and the linear part together.
+        """
+        stages = np.concatenate([night.stages[night.usable] for night in nights], dtype=np.int64)
+        seeds = range(3 * seed, 3 * seed + 3)
+        tuned, student = start.networks if start else [self._untrained(stager.front, s) for s in seeds[:2]]
+        earned = GREATEST_SAY * stager.n_labels / (stager.n_labels + EVEN_SAY_LABELS)
+        say = earned + LEAST_SAY
+        label_steps = _steps(4, count_labels(nights).sum(), self.settings.steps)
+        night_steps = _steps(2, len(stages), self.settings.steps)
 
-        guesses = None
-        if self.settings.self_training and not self.from_scratch:
-            guesses = np.concatenate([tempered(stager.vote(x), PSEUDO_TEMPERATURE) for x in crops.nights()])
-        steps = _steps(3, len(stages), self.settings.steps)
-        second = _trained(second, crops.labelled(stages, second_seed, guesses), steps, second_seed, 2 * NOISE)
-        return replace(stager, networks=(first, second))
+        if self.from_scratch or not self.settings.self_training:
+            tuned = _trained(tuned, crops.labelled(stages, seeds[0]), label_steps, seeds[0], TUNING_NOISE)
+            other = _trained(student, crops.labelled(stages, seeds[1]), night_steps, seeds[1], STUDENT_NOISE)
+            return replace(stager, networks=(tuned, other), says=(say, say))
 
-    @cached_property
-    def _reduction(self) -> Reduction:
-        return Reduction.of(self.pool)
+        batches = crops.labelled(stages, seeds[0], _guesses(stager, nights, crops))
+        student = _trained(student, batches, math.ceil(night_steps / 2), seeds[0], STUDENT_NOISE)
 
-    def _initial(self, seed: int) -> ContextNetwork:
-        if self.from_scratch or not self.settings.pretrain_steps:
-            return self._untrained(seed)
-        return self._pretrained
+        batches = crops.labelled(stages, seeds[1])
+        tuned = _trained(student, batches, label_steps, seeds[1], TUNING_NOISE, GENTLE)
+        stager = replace(stager, networks=(tuned,), says=(say,))
 
-    def _untrained(self, seed: int) -> ContextNetwork:
+        batches = crops.labelled(stages, seeds[2], _guesses(stager, nights, crops))
+        student = _trained(student, batches, night_steps, seeds[2], STUDENT_NOISE)
+        stager = replace(stager, networks=(tuned, student), says=(say, 1 + earned))
+        return replace(stager, temperature=STUDENT_TEMPERATURE)
+
+    def _untrained(self, front: Front, seed: int) -> ContextNetwork:
         with seeded(seed):
-            return ContextNetwork(2 * self._reduction.n_features, self.settings.width)
-
-    @cached_property
-    def _pretrained(self) -> ContextNetwork:
-        network = self._untrained(0)
-        crops = Crops(self._reduction.plain_views(night) for night in self.pool if night.usable.any())
-        with seeded(1):
-            objective = MaskedFilling(network, self._reduction.n_features)
-        steps = _steps(5, len(crops.x), self.settings.pretrain_steps)
-        fit_locally(objective, crops.unlabelled(0), steps, 0, "auto")
-        return network.cpu()
+            return ContextNetwork(front.width, self.settings.width)
 
 
-def _scaled_as_when_staged(
-    nights: Sequence[Night],
-    labels: Sequence[np.ndarray],
-    reduction: Reduction,
-    earlier: LinearClassifier | None,
-) -> Crops:
-    """Staging gives wake less weight in a night's scale, so a first linear fit has to find the wake."""
-    rows = LabelledSurroundings.of(map(reduction.plain_views, nights), labels)
-    scout = ContextStager(reduction, rows.fit(earlier), rescalings=1)
-    return Crops(map(scout.views, nights))
+def with_odds(stager: ContextStager, nights: Sequence[Night], crops: Crops) -> ContextStager:
+    """With the odds that give the expected stage shares, on the training nights that odds apply to."""
+    counts = count_labels(nights)
+    others = _spaced([index for index, night in enumerate(nights) if night.person not in stager.only_people])
+    if others:
+        votes = np.concatenate([stager.vote(crops.night(index)) for index in others])
+        odds = odds_on(votes, counts, len(scored_people(nights)))
+    else:
+        odds = blind_odds(counts)
+    return replace(stager, odds=tuple(odds.tolist()))
+
+
+def _guesses(stager: ContextStager, nights: Sequence[Night], crops: Crops) -> np.ndarray:
+    stager = with_odds(stager, nights, crops)
+    votes = map(stager.corrected, map(stager.vote, crops.nights()), nights)
+    guesses = np.concatenate([tempered(vote, PSEUDO_TEMPERATURE) for vote in votes], dtype=np.float32)
+    return guesses * (guesses.mean(axis=0) + 0.01) ** -RARE_STAGE_POWER
 
 
 def _calibrated(
-    stager: ContextStager, nights: Sequence[Night], crops: Crops, hits: np.ndarray, goes_on: bool
+    stager: ContextStager, nights: Sequence[Night], crops: Crops, hits: np.ndarray
 ) -> ContextStager:
-    labelled_people = scored_people(nights)
-    if len(labelled_people) >= ENOUGH_PEOPLE or goes_on:
-        stride = math.ceil(len(nights) / CALIBRATION_NIGHTS)
-        return stager.calibrated(list(crops.nights(stride)), hits)
-    their_nights = [views for views, night in zip(crops.nights(), nights, strict=True) if night.scored.any()]
-    stager = stager.wary_of_strangers(labelled_people, count_labels(nights))
-    return stager.calibrated(their_nights[:CALIBRATION_NIGHTS], hits)
+    """The held-out ``hits`` of one or two people speak only for their own nights."""
+    people = stager.only_people
+    votes = []
+    choices = []
+    for index in _spaced([index for index, n in enumerate(nights) if not people or n.person in people]):
+        views = crops.night(index)
+        votes.append(stager.corrected(stager.vote(views), nights[index]))
+        choices.append(stager.linear_vote(views).argmax(axis=1))
+    return stager.calibrated(np.concatenate(votes), np.concatenate(choices), hits)
+
+
+def _spaced(indices: list[int]) -> list[int]:
+    return indices[:: math.ceil(len(indices) / SAMPLE_NIGHTS) or 1]
 
 
 def _steps(rate: float, examples: int, most: int) -> int:
@@ -142,7 +186,9 @@ def _steps(rate: float, examples: int, most: int) -> int:
     return min(most, max(MIN_STEPS, round(rate * examples**0.5)))
 
 
-def _trained(start: ContextNetwork, batches: Batches, steps: int, seed: int, noise: float) -> ContextNetwork:
+def _trained(
+    start: ContextNetwork, batches: Batches, steps: int, seed: int, noise: float, optim: Optim = OPTIM
+) -> ContextNetwork:
     network = copy.deepcopy(start)
-    fit_locally(NoisyStaging(network, noise), batches, steps, seed, "auto")
+    fit_locally(NoisyStaging(network, noise, optim), batches, steps, seed, "auto")
     return network.cpu()

@@ -1,0 +1,1 @@
+"""Does pretraining pay? python -m benchmarks.pretraining --data DATA --out OUT"""
