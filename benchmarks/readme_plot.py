@@ -25,7 +25,7 @@ def main(results: Path, /, out: Path = Path("docs/label-efficiency.png")) -> Non
         axes.plot(rows["n_labels"], score, "o-", color=colour, label=label, ms=4)
         axes.fill_between(rows["n_labels"], low, high, color=colour, alpha=0.1, lw=0)
     axes.set(xscale="log", xlabel="Labelled epochs", ylabel="Macro-F1 on unseen people", ylim=(46, 80))
-    ticks = [f"{row.n_labels:,} ({100 * row.ratio:g} %)" for row in rows.itertuples()]
+    ticks = [f"{row.n_labels:,} ({100 * row.ratio:.2g} %)" for row in rows.itertuples()]
     axes.set_xticks(rows["n_labels"], ticks)
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_title(f"Real Sleep-EDF feature tables, {summary['n_people'].iloc[0]} people", size=11)

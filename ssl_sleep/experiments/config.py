@@ -228,7 +228,8 @@ def _stage_as_recorded(today: Stage, record: Mapping[str, Any]) -> Stage:
     }
     training_stage = replace(
         today,
-        options=options,
+        # An option that came later is missing. Its constructor's default does what was done without it.
+        options=OBJECTIVES.resolve_options(today.objective, "paper", options),
         batch_size=record["batch_size"],
         stager_options=record.get("stager_options", today.stager_options),
     )
