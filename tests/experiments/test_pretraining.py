@@ -39,7 +39,9 @@ def test_pretraining_beats_the_untrained_network_on_unseen_simulated_people(name
     recipe = replace(load_recipe(name)(**flags), sweep=plan)
     results = run_recipe(recipe, "simulated:10:7", tmp_path, training=training, holdout=4)
     gains = results.gains.set_index("control")["gain"]
-    assert gains[["random", "random-plain"]].min() > 0.02
+    # SupCon's network gains from settled batch-norm statistics alone, with no weight changed.
+    least = 0.15 if name == "supcon" else 0.02
+    assert gains[["random", "random-plain"]].min() > least
 
 
 @pytest.mark.parametrize("name", [*RECIPES, "pretrain"])
