@@ -24,6 +24,8 @@ IMPROVED = {
     "norm_scale": 1.0,
     "optim": Optim("adamw", 5e-3, weight_decay=0.2, warmup=0.05, cosine=True),
 }
+MONTAGE = 0.15
+BY_NIGHT = {"small": 12, "paper": 16}
 # At full size: a head that takes crops of any length, and a start from which the pair loss can learn.
 IMPROVED_ENCODER = {"pooled": True, "norm_scale": 1.0, "filter_bank": True}
 
@@ -39,9 +41,9 @@ def recipe(
     pair_loss: Literal["siamese", "contrastive"] = "siamese",
     pair_trains_encoder: bool | None = None,
     form: Literal["improved", "published"] | None = None,
-    equalise: bool = True,
-    within_night: bool = True,
-    montage: float = 0.15,
+    equalise: bool | None = None,
+    within_night: bool | None = None,
+    montage: float | None = None,
     neighbours: int | None = None,
     crop: float | None = None,
     mask_block: float | None = None,
@@ -59,9 +61,9 @@ def recipe(
         pair_loss: siamese is the published loss; contrastive is its ablation.
         pair_trains_encoder: Let the pair loss reach the encoder. As published, it trains only the heads.
         form: By default improved under the small preset, and published under paper.
-        equalise: Improved form: equalise each night's spectrum.
-        within_night: Improved form: draw batches by night, and compare epochs within theirs.
-        montage: Improved form: the strength of random changes of montage.
+        equalise: Equalise each night's spectrum. Not as published.
+        within_night: Draw batches by night, and compare epochs within theirs. Not as published.
+        montage: The strength of random changes of montage. 0.15; 0 as published.
         neighbours: The second view is of an epoch at most so far away. 2; 0 as published.
         crop: The seconds in a view. 15; 30 as published.
         mask_block: Hide stretches of so many seconds. 4; as published 0, for single weights.
@@ -75,6 +77,7 @@ def recipe(
         "local_weight": local_weight,
         "pair_loss": pair_loss,
         "pair_trains_encoder": pair_trains_encoder,
+        "within_night": within_night,
         "neighbours": neighbours,
         "crop": crop,
         "mask_block": mask_block,
@@ -82,21 +85,13 @@ def recipe(
     }
     given = {name: value for name, value in flags.items() if value is not None}
     published = _published(preset, encoder, _with_global_weight(PUBLISHED | given))
+    published = _with_inputs(published, equalise, montage or 0.0)
     if form == "published" or (form is None and preset == "paper"):
         return published
 
-    options = _with_global_weight(IMPROVED | given | {"within_night": within_night})
-    stage = Stage("sslapp", steps=900, batch_size=48, by_night=12)
-    if preset == "paper":
-        stage = Stage("sslapp", passes=30, batch_size=128, by_night=16)
-        options["optim"] = replace(options["optim"], lr=1e-3)
-    return replace(
-        published,
-        stages=[replace(stage, options=options, by_night=stage.by_night * within_night, montage=montage)],
-        encoder_options=IMPROVED_ENCODER if (preset, encoder) == ("paper", "sslapp") else {},
-        scaling=Equalising(band=(0.3, 35)) if equalise else None,
-        formerly=None if form else published,
-    )
+    improved = _improved(published, _with_global_weight(IMPROVED | given))
+    improved = _with_inputs(improved, equalise is not False, MONTAGE if montage is None else montage)
+    return replace(improved, formerly=None if form else published)
 
 
 def _published(preset: Preset, encoder: str, options: dict[str, Any]) -> Recipe:
@@ -107,6 +102,28 @@ def _published(preset: Preset, encoder: str, options: dict[str, Any]) -> Recipe:
         stage = Stage("sslapp", steps=300, options=options)
         sweep = Sweep()
     return Recipe("sslapp", encoder, [stage], preset, protocols=PROTOCOLS, sweep=sweep)
+
+
+def _improved(published: Recipe, options: dict[str, Any]) -> Recipe:
+    if published.preset == "small":
+        return replace(published, stages=[Stage("sslapp", steps=900, batch_size=48, options=options)])
+    options = options | {"optim": replace(options["optim"], lr=1e-3)}
+    return replace(
+        published,
+        stages=[Stage("sslapp", passes=30, batch_size=128, options=options)],
+        encoder_options=IMPROVED_ENCODER if published.encoder == "sslapp" else {},
+    )
+
+
+def _with_inputs(chosen: Recipe, equalise: bool | None, montage: float) -> Recipe:
+    """With the departures that change what the encoder is shown."""
+    (stage,) = chosen.stages
+    by_night = BY_NIGHT[chosen.preset] if stage.options.get("within_night") else 0
+    return replace(
+        chosen,
+        stages=[replace(stage, by_night=by_night, montage=montage)],
+        scaling=Equalising(band=(0.3, 35)) if equalise else None,
+    )
 
 
 def _with_global_weight(options: dict[str, Any]) -> dict[str, Any]:

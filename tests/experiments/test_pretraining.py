@@ -72,6 +72,17 @@ def test_a_folder_of_an_earlier_version_goes_on_in_the_form_that_it_began_in(nam
         run(form="improved")
 
 
+@pytest.mark.parametrize("preset", ["small", "paper"])
+@pytest.mark.parametrize("form", ["improved", "published"])
+@pytest.mark.parametrize("wanted", [True, False])
+def test_each_departure_of_sslapp_follows_its_flag_in_either_form(preset, form, wanted):
+    flags = {"equalise": wanted, "within_night": wanted, "montage": 0.3 * wanted}
+    recipe = load_recipe("sslapp")(preset=preset, form=form, **flags)
+    (stage,) = recipe.stages
+    assert bool(recipe.scaling) == bool(stage.by_night) == stage.options["within_night"] == wanted
+    assert stage.montage == 0.3 * wanted
+
+
 def test_supcon_pretrains_on_the_very_labels_of_each_point_of_its_curve(tmp_path, monkeypatch):
     pretrained_on = []
     sampler_for = training_stages.sampler_for
