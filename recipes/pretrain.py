@@ -43,9 +43,19 @@ SIAMESE = {
     "optim": replace(OPTIM, lr=5e-3),
 }
 SSLAPP = {"pair_trains_encoder": True, "pair_weight": 20.0, "judged": 1 / 6}
+# So short a queue holds few nights, and the keys in it are fresh.
+COSLEEP = {
+    "context": 1,
+    "future": 1,
+    "queue_size": 64,
+    "mining_size": 64,
+    "momentum": 0.9,
+    "temperature": 0.5,
+    "alone": 0.8,
+}
 # The improved form: how many of a batch's items come from one night, and the options that differ.
 IMPROVED: dict[str, tuple[int, dict[str, Any]]] = {
-    "cosleep": (8, {"temperature": 0.3}),
+    "cosleep": (16, COSLEEP),
     "cpc": (8, {}),
     "dpc": (8, {}),
     "frugal": (
@@ -63,7 +73,7 @@ IMPROVED: dict[str, tuple[int, dict[str, Any]]] = {
     "triplet": (16, {"optim": replace(OPTIM, lr=1e-3)}),
     "ts-tcc": (16, {"views": "none", "neighbours": 2, "temperature": 0.5, "contextual_weight": 5.0}),
 }
-IMPROVED_BATCH = SMALL_BATCH | {"frugal": 22, "ts-tcc": 32}
+IMPROVED_BATCH = SMALL_BATCH | {"cosleep": 32, "frugal": 22, "ts-tcc": 32}
 
 
 def recipe(
