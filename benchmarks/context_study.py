@@ -72,7 +72,7 @@ def _trials(method: ContextProbe, train: Sequence[Night], ratio: float, seed: in
     whole = method.fit(labelled, seed)
     scratch = ContextProbe(train, from_scratch=True).fit(labelled, seed)
     yield from _linear_trials(whole.front.inputs, labelled)
-    yield Trial("+ two networks and the odds (scratch)", labelled, scratch.predict)
+    yield Trial("+ two networks, the odds and a second look (scratch)", labelled, scratch.predict)
     variant = copy.copy(method)  # which keeps the pretrained states
     variant.settings = ContextSettings(self_training=False)
     yield Trial("+ pretrained states", labelled, variant.fit(labelled, seed).predict)
@@ -98,7 +98,7 @@ def _linear_trials(inputs: Inputs, labelled: Sequence[Night]) -> Iterator[Trial]
         return Trial(name, labelled, lambda night: probe.predict(read_as(features, night)))
 
     yield trial("linear probe of single epochs", lambda night: night.embeddings[night.usable])
-    yield trial("+ ranks, and scaling by night", inputs)
+    yield trial("+ scaling by cohort and by night", inputs)
     yield trial("+ surroundings", lambda night: surroundings(inputs(night)), linear_part.PENALTY_C)
 
 

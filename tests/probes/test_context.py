@@ -4,14 +4,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from scipy import stats
+from scipy import ndimage, stats
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from benchmarks import context_study
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.tensor_files import read_tensors, write_tensors
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import draw_labels, hide_labels, keep_labels
-from ssl_sleep.probes.context import inputs, shares
+from ssl_sleep.probes.context import night_scale, second_look, shares
 from ssl_sleep.probes.context import probe as context
 from ssl_sleep.probes.context.inputs import Inputs
 from ssl_sleep.probes.context.linear_part import TIME_CONSTANTS, surroundings
@@ -79,10 +80,13 @@ def test_each_network_learns_from_scattered_labels(stager, strangers):
         assert np.mean(guesses == night.stages) > 0.6
 
 
-def test_calibration_brings_confidence_closer_to_accuracy(stager, strangers):
+def test_calibration_brings_confidence_closer_to_accuracy():
+    nights = [make_night(person, noise=5) for person in range(14)]
+    stager = fit(keep_labels(nights[:8], draw_labels(nights[:8], 0.2, 0)), QUICK)
+
     def gap(model):
-        confidence = np.mean([model.predict(night).max(1) for night in strangers])
-        return abs(confidence - accuracy(model, strangers))
+        confidence = np.mean([model.predict(night).max(1) for night in nights[8:]])
+        return abs(confidence - accuracy(model, nights[8:]))
 
     assert gap(stager) < min(0.08, gap(replace(stager, temperature=1.0)))
 
@@ -134,15 +138,44 @@ def test_pretraining_finds_the_stages_among_features_that_are_noise():
     assert linear_part(150) > linear_part(0) + 0.05
 
 
-def test_features_become_normal_by_rank():
-    night = make_night(0, 3000, dim=3)
-    plain = night.embeddings[:, 0]
-    night = replace(night, values=np.stack([plain, np.exp(plain), np.full(3000, 7.3, np.float32)], axis=1))
-    first, skewed, constant = Inputs.of([night]).on_cohort_scale(night).T
-    expected = stats.norm.ppf(((stats.rankdata(plain) - 0.5) / 3000).clip(0.002, 0.998))
-    assert np.abs(first - expected).mean() < 0.01
-    assert np.abs(skewed - expected).mean() < 0.02
+def test_features_are_standardised_whatever_their_units_skew_and_outliers():
+    plain = np.random.default_rng(0).normal(size=3000).clip(-3, 3)
+    spiked = np.where(np.arange(3000) == 5, 1e9, plain)
+    columns = [plain, 1e-6 * plain + 1e-4, 40 * np.exp(1.5 * plain), spiked, np.full(3000, 7.3)]
+    night = replace(make_night(0, 3000), values=np.stack(columns, axis=1, dtype=np.float32))
+    *scaled, constant = Inputs.of([night]).cohort(night).T
+    expected = 4 * np.tanh(stats.zmap(plain, stats.mstats.winsorize(plain, (0.02, 0.02)).data) / 4)
+    for column in scaled:
+        np.testing.assert_allclose(column[6:], expected[6:], atol=0.01)
+    assert scaled[3][5] == 4
     assert not constant.any()
+
+
+def test_a_power_of_zero_stays_finite():
+    powers = [replace(night, values=np.exp(night.embeddings)) for night in map(make_night, range(3))]
+    scale = Inputs.of(powers[:2])
+    assert scale.cohort.floor.all()
+    powers[2].embeddings[::50] = 0
+    assert np.isfinite(scale(powers[2])).all()
+
+
+def test_a_second_look_is_a_linear_discriminant_of_the_night_itself(monkeypatch):
+    night = make_night(0, noise=4)
+    vote = np.eye(5)[night.stages] * 0.95 + 0.01
+    smooth = ndimage.gaussian_filter1d(night.embeddings.astype(float), 1, axis=0)
+    own = LinearDiscriminantAnalysis(solver="lsqr").fit(smooth, night.stages).predict_proba(smooth)
+    expected = vote * np.sqrt(own + 0.02)
+    monkeypatch.setattr(second_look, "RIDGE", 0)
+    found = second_look.with_second_look(vote, night.embeddings)
+    np.testing.assert_allclose(found, expected / expected.sum(axis=1, keepdims=True), atol=1e-5)
+
+
+def test_a_second_look_settles_doubtful_epochs(stager, strangers):
+    night = strangers[0]
+    vote = 0.3 * np.eye(5)[night.stages] + 0.14
+    vote[::7] = 0.2
+    found = stager.corrected(vote, stager.front(night), night).argmax(axis=1)
+    assert np.mean(found[::7] == night.stages[::7]) > 0.8
 
 
 def test_extreme_epochs_do_not_upset_the_others(labelled, stager, strangers):
@@ -225,7 +258,7 @@ def test_a_night_that_is_mostly_wake_is_staged_as_when_trimmed(stager, strangers
 
     reweighted = within(stager)
     assert reweighted > accuracy(stager, trimmed) - 0.03
-    monkeypatch.setattr(inputs, "BALANCING_ROUNDS", 0)
+    monkeypatch.setattr(night_scale, "BALANCING_ROUNDS", 0)
     assert reweighted > within(stager) + 0.03
 
 

@@ -12,7 +12,7 @@ from ssl_sleep.core.epochs import WAKE
 from ssl_sleep.core.tensor_files import as_section, section
 from ssl_sleep.data.night import Night
 from ssl_sleep.probes.base import Classifier, State
-from ssl_sleep.probes.context.inputs import usable_rows
+from ssl_sleep.probes.context.cohort_scale import usable_rows
 from ssl_sleep.probes.context.linear_part import fading_averages
 from ssl_sleep.probes.context.network import ContextNetwork
 from ssl_sleep.probes.context.stager import network_vote, tempered

@@ -1,7 +1,7 @@
 """The linear part of the night-level model, which reads each epoch with its surroundings."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +39,13 @@ class LabelledSurroundings(NamedTuple):
     y: np.ndarray
 
     @classmethod
-    def of(cls, nights: Iterable[np.ndarray], labels: Sequence[np.ndarray]) -> "LabelledSurroundings":
-        """The labelled epochs of all nights, in order, thinned to about `MAX_LABELS`."""
+    def of(
+        cls,
+        nights: Iterable[np.ndarray],
+        labels: Sequence[np.ndarray],
+        read: Callable[[np.ndarray], np.ndarray] = surroundings,
+    ) -> "LabelledSurroundings":
+        """The labelled epochs of all nights as ``read``, in order, thinned to about `MAX_LABELS`."""
         n_labels = sum(np.count_nonzero(stages != UNSCORED) for stages in labels)
         stride = math.ceil(n_labels / MAX_LABELS)
         x = []
@@ -48,7 +53,7 @@ class LabelledSurroundings(NamedTuple):
         for night, stages in zip(nights, labels, strict=True):
             chosen = np.flatnonzero(stages != UNSCORED)[::stride]
             if len(chosen):
-                x.append(surroundings(night)[chosen])
+                x.append(read(night)[chosen])
                 y.append(stages[chosen])
         return cls(np.concatenate(x), np.concatenate(y))
 

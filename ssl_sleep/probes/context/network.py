@@ -15,6 +15,9 @@ from ssl_sleep.probes.parts.labels import sqrt_class_weights
 from ssl_sleep.training.batches import Batches
 
 DROPOUT = 0.1
+NOISE = 0.3
+"""How much crops are disturbed, in standard deviations."""
+MASKED = 0.15
 OPTIM = Optim("adamw", 1e-2, weight_decay=0.05, warmup=0.05, cosine=True)
 
 CROPS = 32
@@ -55,15 +58,15 @@ class ContextNetwork(nn.Module):
 class NoisyStaging(Objective):
     """Cross-entropy on disturbed crops. ``y`` is (batch, epochs, 5): each target times its weight."""
 
-    def __init__(self, network: ContextNetwork, noise: float, optim: Optim) -> None:
+    optim = OPTIM
+
+    def __init__(self, network: ContextNetwork) -> None:
         super().__init__()
         self.network = network
-        self.noise = noise
-        self.optim = optim
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        x = disturb(batch.x, self.noise)
-        logits = self.network(x, masked=torch.rand_like(x[..., 0]) < self.noise / 2)
+        x = disturb(batch.x, NOISE)
+        logits = self.network(x, masked=torch.rand_like(x[..., 0]) < MASKED)
         return {"cross_entropy": -(batch.y * logits.float().log_softmax(dim=-1)).sum() / batch.y.sum()}
 
 

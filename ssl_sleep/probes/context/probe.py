@@ -13,33 +13,23 @@ from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import count_labels, scored_people
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.objectives.base import Optim
 from ssl_sleep.probes.base import Classifier, Probe, State
 from ssl_sleep.probes.context import first_form
 from ssl_sleep.probes.context.inputs import Inputs
 from ssl_sleep.probes.context.linear_part import LabelledSurroundings
-from ssl_sleep.probes.context.network import OPTIM, ContextNetwork, Crops, NoisyStaging
+from ssl_sleep.probes.context.network import ContextNetwork, Crops, NoisyStaging
 from ssl_sleep.probes.context.shares import blind_odds, odds_on
 from ssl_sleep.probes.context.stager import ContextStager, Front, tempered
 from ssl_sleep.probes.context.states import NeighbourContrast, States, neighbour_batches
-from ssl_sleep.training.batches import Batches
 from ssl_sleep.training.devices import seeded
 from ssl_sleep.training.loop import fit_locally
 
-TUNING_NOISE = 0.25
-STUDENT_NOISE = 0.35
-"""How much crops are disturbed, in standard deviations."""
-GENTLE = replace(OPTIM, lr=3e-3)
 MIN_STEPS = 40
 EVEN_SAY_LABELS = 1000
 """With so many labels, a network that learns from them alone has half of its greatest say."""
 GREATEST_SAY = 2.0
 LEAST_SAY = 0.2
 PSEUDO_TEMPERATURE = 0.3
-STUDENT_TEMPERATURE = 1.4
-"""Where calibration starts, since a student of sharpened guesses is too sure."""
-RARE_STAGE_POWER = 0.25
-"""Guesses of a rare stage weigh more, or each round would find less of it."""
 SAMPLE_NIGHTS = 40
 ENOUGH_PEOPLE = 3
 
@@ -74,14 +64,14 @@ class ContextProbe(Probe):
         earlier = start.probe if start else None
 
         crops = Crops(map(front, nights))
-        rows = LabelledSurroundings.of(map(front.essence, crops.nights()), labels)
+        rows = LabelledSurroundings.of(crops.nights(), labels, front.linear_rows)
         n_labels = int(count_labels(nights).sum()) + (start.n_labels if start else 0)
         stager = ContextStager(front, rows.fit(earlier), n_labels)
         labelled_people = scored_people(nights)
         if len(labelled_people) < ENOUGH_PEOPLE and not start:
             stager = replace(stager, only_people=tuple(labelled_people))
         stager = self._with_networks(stager, nights, crops, seed, start)
-        stager = with_odds(stager, nights, crops)
+        stager = _with_odds(stager, nights, crops)
         return _calibrated(stager, nights, crops, rows.held_out_hits(earlier))
 
     @staticmethod
@@ -99,7 +89,8 @@ class ContextProbe(Probe):
         with seeded(0):
             states = States(inputs.n_features)
         steps = _steps(5, sum(night.usable.sum() for night in nights), self.settings.pretrain_steps)
-        fit_locally(NeighbourContrast(states), neighbour_batches(map(inputs, nights)), steps, 0, "auto")
+        batches = neighbour_batches(map(inputs.with_swings, nights))
+        fit_locally(NeighbourContrast(states), batches, steps, 0, "auto")
         return Front(inputs, states.cpu())
 
     def _with_networks(
@@ -116,35 +107,37 @@ class ContextProbe(Probe):
         """
         stages = np.concatenate([night.stages[night.usable] for night in nights], dtype=np.int64)
         seeds = range(3 * seed, 3 * seed + 3)
-        tuned, student = start.networks if start else [self._untrained(stager.front, s) for s in seeds[:2]]
+        networks = start.networks if start else [self._untrained(stager.front, each) for each in seeds[:2]]
         earned = GREATEST_SAY * stager.n_labels / (stager.n_labels + EVEN_SAY_LABELS)
         say = earned + LEAST_SAY
-        label_steps = _steps(4, count_labels(nights).sum(), self.settings.steps)
+        label_steps = _steps(10, count_labels(nights).sum(), self.settings.steps)
         night_steps = _steps(2, len(stages), self.settings.steps)
 
+        def trained(
+            network: ContextNetwork, steps: int, seed: int, teacher: ContextStager | None = None
+        ) -> ContextNetwork:
+            guesses = _guesses(teacher, nights, crops) if teacher else None
+            network = copy.deepcopy(network)
+            fit_locally(NoisyStaging(network), crops.labelled(stages, seed, guesses), steps, seed, "auto")
+            return network.cpu()
+
         if self.from_scratch or not self.settings.self_training:
-            tuned = _trained(tuned, crops.labelled(stages, seeds[0]), label_steps, seeds[0], TUNING_NOISE)
-            other = _trained(student, crops.labelled(stages, seeds[1]), night_steps, seeds[1], STUDENT_NOISE)
-            return replace(stager, networks=(tuned, other), says=(say, say))
+            first = trained(networks[0], night_steps, seeds[0])
+            second = trained(networks[1], night_steps, seeds[1])
+            return replace(stager, networks=(first, second), says=((1 + earned) / 2,) * 2)
 
-        batches = crops.labelled(stages, seeds[0], _guesses(stager, nights, crops))
-        student = _trained(student, batches, math.ceil(night_steps / 2), seeds[0], STUDENT_NOISE)
-
-        batches = crops.labelled(stages, seeds[1])
-        tuned = _trained(student, batches, label_steps, seeds[1], TUNING_NOISE, GENTLE)
+        student = trained(networks[1], math.ceil(night_steps / 2), seeds[0], teacher=stager)
+        tuned = trained(student, label_steps, seeds[1])
         stager = replace(stager, networks=(tuned,), says=(say,))
-
-        batches = crops.labelled(stages, seeds[2], _guesses(stager, nights, crops))
-        student = _trained(student, batches, night_steps, seeds[2], STUDENT_NOISE)
-        stager = replace(stager, networks=(tuned, student), says=(say, 1 + earned))
-        return replace(stager, temperature=STUDENT_TEMPERATURE)
+        student = trained(student, night_steps, seeds[2], teacher=stager)
+        return replace(stager, networks=(tuned, student), says=(say, 1 + earned))
 
     def _untrained(self, front: Front, seed: int) -> ContextNetwork:
         with seeded(seed):
             return ContextNetwork(front.width, self.settings.width)
 
 
-def with_odds(stager: ContextStager, nights: Sequence[Night], crops: Crops) -> ContextStager:
+def _with_odds(stager: ContextStager, nights: Sequence[Night], crops: Crops) -> ContextStager:
     """With the odds that give the expected stage shares, on the training nights that odds apply to."""
     counts = count_labels(nights)
     others = _spaced([index for index, night in enumerate(nights) if night.person not in stager.only_people])
@@ -157,10 +150,9 @@ def with_odds(stager: ContextStager, nights: Sequence[Night], crops: Crops) -> C
 
 
 def _guesses(stager: ContextStager, nights: Sequence[Night], crops: Crops) -> np.ndarray:
-    stager = with_odds(stager, nights, crops)
-    votes = map(stager.corrected, map(stager.vote, crops.nights()), nights)
-    guesses = np.concatenate([tempered(vote, PSEUDO_TEMPERATURE) for vote in votes], dtype=np.float32)
-    return guesses * (guesses.mean(axis=0) + 0.01) ** -RARE_STAGE_POWER
+    stager = _with_odds(stager, nights, crops)
+    votes = map(stager.corrected, map(stager.vote, crops.nights()), crops.nights(), nights)
+    return np.concatenate([tempered(vote, PSEUDO_TEMPERATURE) for vote in votes], dtype=np.float32)
 
 
 def _calibrated(
@@ -172,7 +164,7 @@ def _calibrated(
     choices = []
     for index in _spaced([index for index, n in enumerate(nights) if not people or n.person in people]):
         views = crops.night(index)
-        votes.append(stager.corrected(stager.vote(views), nights[index]))
+        votes.append(stager.corrected(stager.vote(views), views, nights[index]))
         choices.append(stager.linear_vote(views).argmax(axis=1))
     return stager.calibrated(np.concatenate(votes), np.concatenate(choices), hits)
 
@@ -184,11 +176,3 @@ def _spaced(indices: list[int]) -> list[int]:
 def _steps(rate: float, examples: int, most: int) -> int:
     """Steps grow with the square root of the examples."""
     return min(most, max(MIN_STEPS, round(rate * examples**0.5)))
-
-
-def _trained(
-    start: ContextNetwork, batches: Batches, steps: int, seed: int, noise: float, optim: Optim = OPTIM
-) -> ContextNetwork:
-    network = copy.deepcopy(start)
-    fit_locally(NoisyStaging(network, noise, optim), batches, steps, seed, "auto")
-    return network.cpu()

@@ -13,17 +13,24 @@ from ssl_sleep.core.epochs import N_STAGES
 from ssl_sleep.core.tensor_files import as_section, section
 from ssl_sleep.data.night import Night
 from ssl_sleep.probes.base import Classifier, State
+from ssl_sleep.probes.context.cohort_scale import CohortScale
 from ssl_sleep.probes.context.inputs import Inputs
 from ssl_sleep.probes.context.linear_part import surroundings
 from ssl_sleep.probes.context.network import ContextNetwork
+from ssl_sleep.probes.context.night_scale import NightScale
+from ssl_sleep.probes.context.second_look import with_second_look
 from ssl_sleep.probes.context.states import N_STATES, States
 from ssl_sleep.probes.linear import LinearClassifier
 
+USUAL_TEMPERATURE = 2.0
+"""Learning from its own guesses makes the vote too sure."""
 USUAL_WEIGHT = 200
-"""How many labels the first temperature is worth: the accuracy on a few dozen is mostly chance."""
-STRANGER_TEMPERATURE = 1.8
-COHORT_WEIGHT = 0.6
-"""In the linear part, of the cohort's scale beside the night's own."""
+"""How many labels the usual temperature is worth: the accuracy on a few dozen is mostly chance."""
+STRANGER_TEMPERATURE = 2.6
+COHORT_WEIGHT = 0.5
+SWINGS_WEIGHT = 1.7
+SIZE_WEIGHT = 1.7
+"""In the linear part, beside a feature on the night's own scale: the cohort's, its swings and its size."""
 FEATURES_WEIGHT = 2.2
 """In the linear part, the size of all features together beside the states. Only many labels bring them in."""
 SETTINGS = ("says", "n_labels", "temperature", "only_people", "odds")
@@ -38,20 +45,26 @@ class Front:
 
     @property
     def width(self) -> int:
-        return 2 * self.inputs.n_features + (N_STATES if self.states else 0)
+        return 3 * self.inputs.n_features + (N_STATES if self.states else 0)
 
     def __call__(self, night: Night) -> np.ndarray:
         """(usable epochs, `width`): the night's views, which the networks read."""
-        scaled = self.inputs(night)
+        scaled = self.inputs.with_swings(night)
         return np.hstack([scaled, self.states.of_night(scaled)]) if self.states else scaled
 
-    def essence(self, views: np.ndarray) -> np.ndarray:
+    def on_own_scale(self, views: np.ndarray) -> np.ndarray:
+        n_features = self.inputs.n_features
+        return views[:, n_features : 2 * n_features]
+
+    def linear_rows(self, views: np.ndarray) -> np.ndarray:
         """``views`` as the linear part reads them: the larger a column, the less it is penalised."""
         n_features = self.inputs.n_features
-        weights = np.repeat([COHORT_WEIGHT, 1], n_features)
+        features, states = np.hsplit(views, [3 * n_features])
         if self.states:
-            weights = np.append(weights * FEATURES_WEIGHT / n_features**0.5, np.ones(N_STATES))
-        return views * weights.astype(np.float32)
+            features = features * (FEATURES_WEIGHT / n_features**0.5)
+        cohort, own, swings = np.hsplit(features, 3)
+        around = surroundings(np.hstack([COHORT_WEIGHT * cohort, own, states]))
+        return np.hstack([around, SWINGS_WEIGHT * swings, SIZE_WEIGHT * np.abs(own)])
 
 
 @dataclass(frozen=True)
@@ -76,7 +89,8 @@ class ContextStager(Classifier):
         known = self.probe.known
         probabilities = np.tile(known / known.sum(), (len(night), 1)).astype(np.float32)
         if night.usable.any():
-            vote = self.corrected(self.vote(self.front(night)), night)
+            views = self.front(night)
+            vote = self.corrected(self.vote(views), views, night)
             is_stranger = self.only_people and night.person not in self.only_people
             temperature = STRANGER_TEMPERATURE if is_stranger else self.temperature
             probabilities[night.usable] = tempered(vote, temperature)
@@ -88,10 +102,12 @@ class ContextStager(Classifier):
         return np.average([self.linear_vote(views), *votes], axis=0, weights=[1, *self.says])
 
     def linear_vote(self, views: np.ndarray) -> np.ndarray:
-        return self.probe.probabilities(surroundings(self.front.essence(views)))
+        return self.probe.probabilities(self.front.linear_rows(views))
 
-    def corrected(self, vote: np.ndarray, night: Night) -> np.ndarray:
-        return vote if night.person in self.only_people else vote * self.odds
+    def corrected(self, vote: np.ndarray, views: np.ndarray, night: Night) -> np.ndarray:
+        if night.person not in self.only_people:
+            vote = vote * self.odds
+        return with_second_look(vote, self.front.on_own_scale(views))
 
     def calibrated(self, votes: np.ndarray, probe_choices: np.ndarray, probe_hits: np.ndarray) -> Self:
         """Set the temperature so that the probe's choices get, on average, the probe's held-out accuracy.
@@ -103,11 +119,11 @@ class ContextStager(Classifier):
         def expected(temperature: float) -> float:
             return float(tempered(votes, temperature)[np.arange(len(votes)), probe_choices].mean())
 
-        hits = probe_hits.sum() + USUAL_WEIGHT * expected(self.temperature)
+        hits = probe_hits.sum() + USUAL_WEIGHT * expected(USUAL_TEMPERATURE)
         accuracy = hits / (len(probe_hits) + USUAL_WEIGHT)
         found = optimize.minimize_scalar(
             lambda temperature: abs(expected(temperature) - accuracy),
-            bounds=(0.5, 3),
+            bounds=(0.5, 4),
             options={"xatol": 0.01},
         )
         return replace(self, temperature=float(found.x))
@@ -115,10 +131,8 @@ class ContextStager(Classifier):
     def state(self) -> State:
         settings = {name: getattr(self, name) for name in SETTINGS}
         settings["widths"] = [network.output.in_features for network in self.networks]
-        inputs = {
-            name: torch.tensor(value) for name, value in asdict(self.front.inputs).items() if value.size
-        }
-        tensors = as_section(inputs, "inputs")
+        tensors = as_section(_as_tensors(self.front.inputs.cohort), "cohort_scale")
+        tensors |= as_section(_as_tensors(self.front.inputs.night), "night_scale")
         if self.front.states:
             tensors |= as_section(self.front.states.state_dict(), "states")
         tensors |= as_section(self.probe.state()[1], "probe")
@@ -127,8 +141,9 @@ class ContextStager(Classifier):
 
     @classmethod
     def from_state(cls, settings: dict[str, Any], tensors: dict[str, Tensor]) -> Self:
-        inputs = {name: part.numpy() for name, part in section(tensors, "inputs").items()}
-        front = Front(Inputs(**{"basis": np.zeros(0, np.float32)} | inputs))
+        cohort = CohortScale(**_as_arrays(section(tensors, "cohort_scale")))
+        night = NightScale(**_as_arrays(section(tensors, "night_scale")))
+        front = Front(Inputs(cohort, night))
         if weights := section(tensors, "states"):
             states = States(front.inputs.n_features)
             states.eval().load_state_dict(weights)
@@ -137,6 +152,14 @@ class ContextStager(Classifier):
         nn.ModuleList(networks).eval().load_state_dict(section(tensors, "networks"))
         probe = LinearClassifier.from_tensors(section(tensors, "probe"))
         return cls(front, probe, networks=networks, **{name: settings[name] for name in SETTINGS})
+
+
+def _as_tensors(scale: CohortScale | NightScale) -> dict[str, Tensor]:
+    return {name: torch.tensor(value) for name, value in asdict(scale).items() if value is not None}
+
+
+def _as_arrays(tensors: dict[str, Tensor]) -> dict[str, np.ndarray]:
+    return {name: tensor.numpy() for name, tensor in tensors.items()}
 
 
 @torch.no_grad()

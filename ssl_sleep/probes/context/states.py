@@ -9,13 +9,11 @@ from collections.abc import Iterable
 
 import numpy as np
 import torch
-from scipy import ndimage
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ssl_sleep.objectives.base import Batch, Objective, Optim
 from ssl_sleep.objectives.parts.losses import EXCLUDED, scores, unit
-from ssl_sleep.probes.context.inputs import own_half
 from ssl_sleep.training.batches import Batches
 
 WIDTH = 128
@@ -28,14 +26,6 @@ NEAR = 4
 NOISE = 0.6
 DROPPED = 0.2
 TEMPERATURE = 0.5
-USUAL_SWING = 0.35
-
-
-def with_swings(scaled: np.ndarray) -> np.ndarray:
-    """What `States` reads: both scales, and how unsteady each feature is around each epoch."""
-    own = own_half(scaled)
-    swings = ndimage.gaussian_filter1d(np.abs(own - ndimage.gaussian_filter1d(own, 2, axis=0)), 2, axis=0)
-    return np.hstack([scaled, 3 * (swings - USUAL_SWING)])
 
 
 class States(nn.Module):
@@ -57,7 +47,7 @@ class States(nn.Module):
     @torch.no_grad()
     def of_night(self, scaled: np.ndarray) -> np.ndarray:
         """(epochs, `N_STATES`), each of about unit variance."""
-        return DIM**0.5 * self(torch.from_numpy(with_swings(scaled))).flatten(1).numpy()
+        return DIM**0.5 * self(torch.from_numpy(scaled)).flatten(1).numpy()
 
 
 def _perceptron(in_dim: int) -> nn.Sequential:
@@ -85,7 +75,7 @@ class NeighbourContrast(Objective):
 
 
 def neighbour_batches(scaled_nights: Iterable[np.ndarray]) -> Batches:
-    nights = [torch.from_numpy(with_swings(scaled)).half() for scaled in scaled_nights]
+    nights = [torch.from_numpy(scaled).half() for scaled in scaled_nights]
     x = torch.cat(nights)
     bounds = np.cumsum([0, *map(len, nights)])
 
