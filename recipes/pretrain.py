@@ -47,8 +47,8 @@ SSLAPP = {"pair_trains_encoder": True, "pair_weight": 20.0, "judged": 1 / 6}
 COSLEEP = {
     "context": 1,
     "future": 1,
-    "queue_size": 64,
-    "mining_size": 64,
+    "queue_size": 128,
+    "mining_size": 128,
     "momentum": 0.9,
     "temperature": 0.5,
     "alone": 0.8,
@@ -73,7 +73,7 @@ IMPROVED: dict[str, tuple[int, dict[str, Any]]] = {
     "triplet": (16, {"optim": replace(OPTIM, lr=1e-3)}),
     "ts-tcc": (16, {"views": "none", "neighbours": 2, "temperature": 0.5, "contextual_weight": 5.0}),
 }
-IMPROVED_BATCH = SMALL_BATCH | {"cosleep": 32, "frugal": 22, "ts-tcc": 32}
+IMPROVED_BATCH = SMALL_BATCH | {"cosleep": 64, "frugal": 22, "ts-tcc": 32}
 
 
 def recipe(

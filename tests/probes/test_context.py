@@ -160,7 +160,7 @@ def test_a_power_of_zero_stays_finite():
 
 
 def test_a_second_look_is_a_linear_discriminant_of_the_night_itself(monkeypatch):
-    night = make_night(0, noise=4)
+    night = make_night(0, noise=4, stages=np.repeat(np.arange(5), [60, 20, 200, 40, 80]))
     vote = np.eye(5)[night.stages] * 0.95 + 0.01
     smooth = ndimage.gaussian_filter1d(night.embeddings.astype(float), 1, axis=0)
     own = LinearDiscriminantAnalysis(solver="lsqr").fit(smooth, night.stages).predict_proba(smooth)
