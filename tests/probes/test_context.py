@@ -177,6 +177,12 @@ def test_a_second_look_settles_doubtful_epochs(stager, strangers):
     found = stager.corrected(vote, stager.front(night), night).argmax(axis=1)
     assert np.mean(found[::7] == night.stages[::7]) > 0.8
 
+    def moved_by_it(n_labels):
+        model = replace(stager, n_labels=n_labels, odds=(1,) * 5)
+        return np.abs(model.corrected(vote, stager.front(night), night) - vote).mean()
+
+    assert moved_by_it(50) == moved_by_it(2000) > 1.5 * moved_by_it(10_000)
+
 
 def test_extreme_epochs_do_not_upset_the_others(labelled, stager, strangers):
     def spiked(night):

@@ -130,7 +130,8 @@ class ContextProbe(Probe):
         tuned = trained(student, label_steps, seeds[1])
         stager = replace(stager, networks=(tuned,), says=(say,))
         student = trained(student, night_steps, seeds[2], teacher=stager)
-        return replace(stager, networks=(tuned, student), says=(say, 1 + earned))
+        students_say = stager.trust_in_guesses * (1 + earned)
+        return replace(stager, networks=(tuned, student), says=(say, students_say))
 
     def _untrained(self, front: Front, seed: int) -> ContextNetwork:
         with seeded(seed):

@@ -16,11 +16,11 @@ DOUBT = 0.02
 """Added to the night's own probabilities, so that they never rule a stage out."""
 
 
-def with_second_look(vote: np.ndarray, features: np.ndarray) -> np.ndarray:
+def with_second_look(vote: np.ndarray, features: np.ndarray, trust: float = 1.0) -> np.ndarray:
     """``vote`` (epochs, 5) times that of a linear discriminant, fitted to it on the night's ``features``."""
     members = _normalised(vote.astype(np.float64) ** SHARPNESS)
     x = ndimage.gaussian_filter1d(features.astype(np.float64), SMOOTHING, axis=0)
-    return _normalised(vote * (_discriminant(x, members) + DOUBT) ** SAY)
+    return _normalised(vote * (_discriminant(x, members) + DOUBT) ** (trust * SAY))
 
 
 def _discriminant(x: np.ndarray, members: np.ndarray) -> np.ndarray:

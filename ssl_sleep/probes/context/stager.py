@@ -33,6 +33,8 @@ SIZE_WEIGHT = 1.7
 """In the linear part, beside a feature on the night's own scale: the cohort's, its swings and its size."""
 FEATURES_WEIGHT = 2.2
 """In the linear part, the size of all features together beside the states. Only many labels bring them in."""
+MANY_LABELS = (2000, 8000)
+LEAST_TRUST = 0.4
 SETTINGS = ("says", "n_labels", "temperature", "only_people", "odds")
 
 
@@ -84,6 +86,11 @@ class ContextStager(Classifier):
     odds: Sequence[float] = (1.0,) * N_STAGES
     """What each stage's vote is multiplied by, for all but `only_people`."""
 
+    @property
+    def trust_in_guesses(self) -> float:
+        """The weight of what it teaches itself, which adds less to thousands of labels."""
+        return float(np.interp(self.n_labels, MANY_LABELS, (1, LEAST_TRUST)))
+
     def predict(self, night: Night) -> np.ndarray:
         """(epochs, 5) probabilities. On unusable epochs, every stage that it knows is as likely."""
         known = self.probe.known
@@ -107,7 +114,7 @@ class ContextStager(Classifier):
     def corrected(self, vote: np.ndarray, views: np.ndarray, night: Night) -> np.ndarray:
         if night.person not in self.only_people:
             vote = vote * self.odds
-        return with_second_look(vote, self.front.on_own_scale(views))
+        return with_second_look(vote, self.front.on_own_scale(views), self.trust_in_guesses)
 
     def calibrated(self, votes: np.ndarray, probe_choices: np.ndarray, probe_hits: np.ndarray) -> Self:
         """Set the temperature so that the probe's choices get, on average, the probe's held-out accuracy.
