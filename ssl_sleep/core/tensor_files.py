@@ -2,8 +2,11 @@
 
 import zlib
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save_file
@@ -79,3 +82,12 @@ def checksum(tensors: Mapping[str, Tensor]) -> str:
     for name in sorted(tensors):
         value = zlib.crc32(tensors[name].cpu().reshape(-1).view(torch.uint8).numpy().data, value)
     return f"{value:08x}"
+
+
+def as_tensors(record: Any) -> dict[str, torch.Tensor]:
+    """The fields of a dataclass of arrays, without those that are None."""
+    return {name: torch.tensor(value) for name, value in asdict(record).items() if value is not None}
+
+
+def as_arrays(tensors: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
+    return {name: tensor.numpy() for name, tensor in tensors.items()}

@@ -5,7 +5,7 @@ the features are uncorrelated takes far fewer iterations.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
@@ -15,6 +15,7 @@ from scipy import optimize, special
 from threadpoolctl import ThreadpoolController
 
 from ssl_sleep.core.epochs import N_STAGES
+from ssl_sleep.core.tensor_files import as_arrays, as_tensors
 from ssl_sleep.data.night import Night
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.probes.base import Classifier, Probe, State
@@ -46,11 +47,11 @@ class LinearClassifier(Classifier):
         return special.softmax(logits, axis=0).T
 
     def state(self) -> State:
-        return {}, {field.name: torch.tensor(getattr(self, field.name)) for field in fields(self)}
+        return {}, as_tensors(self)
 
     @classmethod
     def from_tensors(cls, tensors: dict[str, torch.Tensor]) -> Self:
-        return cls(**{name: tensor.numpy() for name, tensor in tensors.items()})
+        return cls(**as_arrays(tensors))
 
 
 class LinearProbe(Probe):

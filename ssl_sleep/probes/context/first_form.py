@@ -1,15 +1,14 @@
 """Night-level models of stager format 1. They stage as they always did; none is fitted any more."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import torch
 from scipy import ndimage
 from torch import Tensor, nn
 
 from ssl_sleep.core.epochs import WAKE
-from ssl_sleep.core.tensor_files import as_section, section
+from ssl_sleep.core.tensor_files import as_arrays, as_section, as_tensors, section
 from ssl_sleep.data.night import Night
 from ssl_sleep.probes.base import Classifier, State
 from ssl_sleep.probes.context.cohort_scale import usable_rows
@@ -82,15 +81,14 @@ class ContextStager(Classifier):
             "only_people": self.only_people,
             "stranger_odds": self.stranger_odds,
         }
-        reduction = {name: torch.tensor(value) for name, value in asdict(self.reduction).items()}
-        tensors = as_section(reduction, "reduction")
+        tensors = as_section(as_tensors(self.reduction), "reduction")
         tensors |= as_section(self.probe.state()[1], "probe")
         tensors |= as_section(nn.ModuleList(self.networks).state_dict(), "networks")
         return settings, tensors
 
     @classmethod
     def from_state(cls, settings: dict[str, Any], tensors: dict[str, Tensor]) -> Self:
-        reduction = Reduction(**{name: part.numpy() for name, part in section(tensors, "reduction").items()})
+        reduction = Reduction(**as_arrays(section(tensors, "reduction")))
         networks = tuple(ContextNetwork(2 * reduction.basis.shape[1], width) for width in settings["widths"])
         nn.ModuleList(networks).eval().load_state_dict(section(tensors, "networks"))
         return cls(

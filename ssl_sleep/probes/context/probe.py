@@ -2,9 +2,9 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +32,9 @@ LEAST_SAY = 0.2
 PSEUDO_TEMPERATURE = 0.3
 SAMPLE_NIGHTS = 40
 ENOUGH_PEOPLE = 3
+
+Votes = Callable[[int], np.ndarray]
+"""A stager's vote on a training night, by its index."""
 
 
 @dataclass(frozen=True)
@@ -71,8 +74,9 @@ class ContextProbe(Probe):
         if len(labelled_people) < ENOUGH_PEOPLE and not start:
             stager = replace(stager, only_people=tuple(labelled_people))
         stager = self._with_networks(stager, nights, crops, seed, start)
-        stager = _with_odds(stager, nights, crops)
-        return _calibrated(stager, nights, crops, rows.held_out_hits(earlier))
+        vote_on = _votes_of(stager, crops)
+        stager = _with_odds(stager, nights, vote_on)
+        return _calibrated(stager, nights, crops, vote_on, rows.held_out_hits(earlier))
 
     @staticmethod
     def load(state: State, encoder: Encoder, origin: Path) -> Classifier:
@@ -138,12 +142,17 @@ class ContextProbe(Probe):
             return ContextNetwork(front.width, self.settings.width)
 
 
-def _with_odds(stager: ContextStager, nights: Sequence[Night], crops: Crops) -> ContextStager:
+def _votes_of(stager: ContextStager, crops: Crops) -> Votes:
+    """Each is computed once, since neither the odds nor the temperature changes a vote."""
+    return cache(lambda index: stager.vote(crops.night(index)))
+
+
+def _with_odds(stager: ContextStager, nights: Sequence[Night], vote_on: Votes) -> ContextStager:
     """With the odds that give the expected stage shares, on the training nights that odds apply to."""
     counts = count_labels(nights)
     others = _spaced([index for index, night in enumerate(nights) if night.person not in stager.only_people])
     if others:
-        votes = np.concatenate([stager.vote(crops.night(index)) for index in others])
+        votes = np.concatenate([vote_on(index) for index in others])
         odds = odds_on(votes, counts, len(scored_people(nights)))
     else:
         odds = blind_odds(counts)
@@ -151,13 +160,16 @@ def _with_odds(stager: ContextStager, nights: Sequence[Night], crops: Crops) -> 
 
 
 def _guesses(stager: ContextStager, nights: Sequence[Night], crops: Crops) -> np.ndarray:
-    stager = _with_odds(stager, nights, crops)
-    votes = map(stager.corrected, map(stager.vote, crops.nights()), crops.nights(), nights)
+    vote_on = _votes_of(stager, crops)
+    stager = _with_odds(stager, nights, vote_on)
+    votes = (
+        stager.corrected(vote_on(index), crops.night(index), night) for index, night in enumerate(nights)
+    )
     return np.concatenate([tempered(vote, PSEUDO_TEMPERATURE) for vote in votes], dtype=np.float32)
 
 
 def _calibrated(
-    stager: ContextStager, nights: Sequence[Night], crops: Crops, hits: np.ndarray
+    stager: ContextStager, nights: Sequence[Night], crops: Crops, vote_on: Votes, hits: np.ndarray
 ) -> ContextStager:
     """The held-out ``hits`` of one or two people speak only for their own nights."""
     people = stager.only_people
@@ -165,7 +177,7 @@ def _calibrated(
     choices = []
     for index in _spaced([index for index, n in enumerate(nights) if not people or n.person in people]):
         views = crops.night(index)
-        votes.append(stager.corrected(stager.vote(views), views, nights[index]))
+        votes.append(stager.corrected(vote_on(index), views, nights[index]))
         choices.append(stager.linear_vote(views).argmax(axis=1))
     return stager.calibrated(np.concatenate(votes), np.concatenate(choices), hits)
 

@@ -1,7 +1,7 @@
 """A fitted night-level model: how it stages a night, how sure it says it is, and how it is saved."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import optimize, special
 from torch import Tensor, nn
 
 from ssl_sleep.core.epochs import N_STAGES
-from ssl_sleep.core.tensor_files import as_section, section
+from ssl_sleep.core.tensor_files import as_arrays, as_section, as_tensors, section
 from ssl_sleep.data.night import Night
 from ssl_sleep.probes.base import Classifier, State
 from ssl_sleep.probes.context.cohort_scale import CohortScale
@@ -138,8 +138,8 @@ class ContextStager(Classifier):
     def state(self) -> State:
         settings = {name: getattr(self, name) for name in SETTINGS}
         settings["widths"] = [network.output.in_features for network in self.networks]
-        tensors = as_section(_as_tensors(self.front.inputs.cohort), "cohort_scale")
-        tensors |= as_section(_as_tensors(self.front.inputs.night), "night_scale")
+        tensors = as_section(as_tensors(self.front.inputs.cohort), "cohort_scale")
+        tensors |= as_section(as_tensors(self.front.inputs.night), "night_scale")
         if self.front.states:
             tensors |= as_section(self.front.states.state_dict(), "states")
         tensors |= as_section(self.probe.state()[1], "probe")
@@ -148,8 +148,8 @@ class ContextStager(Classifier):
 
     @classmethod
     def from_state(cls, settings: dict[str, Any], tensors: dict[str, Tensor]) -> Self:
-        cohort = CohortScale(**_as_arrays(section(tensors, "cohort_scale")))
-        night = NightScale(**_as_arrays(section(tensors, "night_scale")))
+        cohort = CohortScale(**as_arrays(section(tensors, "cohort_scale")))
+        night = NightScale(**as_arrays(section(tensors, "night_scale")))
         front = Front(Inputs(cohort, night))
         if weights := section(tensors, "states"):
             states = States(front.inputs.n_features)
@@ -159,14 +159,6 @@ class ContextStager(Classifier):
         nn.ModuleList(networks).eval().load_state_dict(section(tensors, "networks"))
         probe = LinearClassifier.from_tensors(section(tensors, "probe"))
         return cls(front, probe, networks=networks, **{name: settings[name] for name in SETTINGS})
-
-
-def _as_tensors(scale: CohortScale | NightScale) -> dict[str, Tensor]:
-    return {name: torch.tensor(value) for name, value in asdict(scale).items() if value is not None}
-
-
-def _as_arrays(tensors: dict[str, Tensor]) -> dict[str, np.ndarray]:
-    return {name: tensor.numpy() for name, tensor in tensors.items()}
 
 
 @torch.no_grad()
