@@ -11,6 +11,7 @@ ENCODERS: Registry[Encoder] = Registry(
     __name__,
     {
         "attnsleep": "attnsleep:AttnSleep",
+        "bands": "bands:Bands",
         "deepsleepnet": "deepsleepnet:DeepSleepNet",
         "frugal": "frugal:Frugal",
         "iitnet": "iitnet:IITNet",

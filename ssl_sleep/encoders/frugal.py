@@ -10,6 +10,7 @@ from ssl_sleep.core.epochs import SFREQ
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders.base import Encoder
 from ssl_sleep.encoders.scaling import Equalising, reference_density
+from ssl_sleep.nn.fourier import fourier_transform
 from ssl_sleep.nn.layers import conv_bn_relu, full_precision, join_channels, time_average
 
 EDGES = (0.5, 1, 1.5, 2, 2.5, 3, *range(4, 17), 17.5, 19, 21, 23.5, 26.5, 30, 34, 38, 42.5)
@@ -39,7 +40,8 @@ class Spectra(nn.Module):
         hertz = torch.arange(EDGES[0], EDGES[-1], SFREQ / FRAME)
         bands = _averaging(hertz, EDGES)
         over_reference = bands / (reference_density(hertz) @ bands)
-        self.register_buffer("transform", _fourier_transform(hertz), persistent=False)
+        transform = fourier_transform(hertz, torch.hann_window(FRAME))
+        self.register_buffer("transform", transform, persistent=False)
         self.register_buffer("to_bands", over_reference.repeat(2, 1), persistent=False)
         self.register_buffer("to_broad", _averaging(torch.tensor(EDGES[:-1]), broad_edges), persistent=False)
 
@@ -68,16 +70,6 @@ def describe(broad: Tensor) -> Tensor:
     exponents = (SHARPNESS * prominence).clamp(-LARGEST_EXPONENT, LARGEST_EXPONENT)
     soft_maximum = exponents.exp().mean(dim=-2).log() / SHARPNESS
     return torch.cat([broad.mean(dim=-2), soft_maximum], dim=-1)
-
-
-def _fourier_transform(hertz: Tensor) -> Tensor:
-    """(`FRAME`, 2 × frequencies): tapered cosines, then sines, scaled so that squares are power per Hz."""
-    taper = torch.hann_window(FRAME)
-    turns = torch.outer(torch.arange(FRAME), hertz) % SFREQ / SFREQ
-    angles = 2 * torch.pi * turns
-    waves = torch.cat([angles.cos(), angles.sin()], dim=1)
-    tapered = taper[:, None] * waves * (2 / (SFREQ * taper.square().sum())).sqrt()
-    return tapered - tapered.mean(dim=0)  # deaf to a frame's offset
 
 
 def _averaging(hertz: Tensor, edges: tuple[float, ...]) -> Tensor:

@@ -186,7 +186,7 @@ def recorded_scaling(record: Mapping[str, Any], default: Scaling, path: Path) ->
 
 def _class_name(kind: type[Scaling]) -> str:
     """Without its module, which is ``__main__`` in a script and something else when that is imported."""
-    is_built_in = kind.__module__ == Scaling.__module__
+    is_built_in = kind.__module__.startswith("ssl_sleep.")
     return kind.__qualname__ if is_built_in else f"custom {kind.__qualname__}"
 
 
