@@ -71,7 +71,7 @@ def _trials(method: ContextProbe, train: Sequence[Night], ratio: float, seed: in
     labelled = keep_labels(train, draw_labels(train, ratio, seed))
     whole = method.fit(labelled, seed)
     scratch = ContextProbe(train, from_scratch=True).fit(labelled, seed)
-    yield from _linear_trials(whole.front.inputs, labelled)
+    yield from _linear_trials(method.front.inputs, labelled)
     yield Trial("+ two networks, the odds and a second look (scratch)", labelled, scratch.predict)
     variant = copy.copy(method)  # which keeps the pretrained states
     variant.settings = ContextSettings(self_training=False)

@@ -9,8 +9,8 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 from ssl_sleep import Night, open_data
+from ssl_sleep.core.metrics import confusion_matrix, scores
 from ssl_sleep.data.splits import draw_labels, hold_out, keep_labels
-from ssl_sleep.evaluation.metrics import confusion_matrix, scores
 from ssl_sleep.probes.linear import fit_linear
 from ssl_sleep.probes.parts.features import band_power
 from ssl_sleep.probes.parts.labels import labelled_rows, sqrt_class_weights

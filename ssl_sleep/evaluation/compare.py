@@ -10,7 +10,7 @@ from scipy.stats import wilcoxon
 
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.core.files import write_table
-from ssl_sleep.evaluation.metrics import scores
+from ssl_sleep.core.metrics import scores
 from ssl_sleep.evaluation.outcomes import CONTROLS, Group
 from ssl_sleep.evaluation.report import render
 from ssl_sleep.evaluation.results import Results

@@ -38,6 +38,8 @@ class Contender:
     embedder: Embedder | None = None
     """None if it reads the nights as they are: signals to train on, or given embeddings."""
     finetune_steps: int = FINETUNE_STEPS
+    by_night: bool = False
+    """Whether each night's embeddings are scaled by that night first."""
 
     @property
     def version(self) -> int:

@@ -17,6 +17,8 @@ from ssl_sleep.evaluation.embed import EmbeddingCache
 from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
 from ssl_sleep.evaluation.report import finish_results, save_view
 from ssl_sleep.evaluation.results import Results
+from ssl_sleep.probes.base import Probe
+from ssl_sleep.probes.parts.by_night import scaled_by_night
 from ssl_sleep.training.devices import my_share, on_main, processes
 
 VIEW_NIGHTS = 20
@@ -107,6 +109,8 @@ class _Worker:
         self.learners: dict[tuple[Draws, int], Learner] = {}
         self.source_learner: Learner | None = None
         self.source_fits: dict[int, Fitted] = {}
+        self.carried: dict[tuple[Draws, int, int], Fitted] = {}
+        self.scaled: dict[tuple[str, ...], np.ndarray] = {}
 
     def run(self, job: Job, view_folder: Path | None) -> Outcome:
         train, test = job.draws.split(job.fold, job.budget)
@@ -121,14 +125,27 @@ class _Worker:
     def _fit(self, job: Job, train: Sequence[Night]) -> Fitted:
         seed = job.budget.seed
         if job.regime == "source":
-            return self._fitted_on_source(seed)
-        start = None
-        if job.regime == "source+target" and self.source:
-            start = self._fitted_on_source(seed)
+            return self._carried_over(job)
+        start = self._carried_over(job) if job.regime == "source+target" and self.source else None
+        return self._learner(job).fit(self._read(train), seed, start)
+
+    def _learner(self, job: Job) -> Learner:
         if (job.draws, job.fold) not in self.learners:
             pool = self._read(job.draws.folds[job.fold].train)
             self.learners[job.draws, job.fold] = self.contender.learner(pool, job.fold)
-        return self.learners[job.draws, job.fold].fit(self._read(train), seed, start)
+        return self.learners[job.draws, job.fold]
+
+    def _carried_over(self, job: Job) -> Fitted:
+        """The source's fit, adapted to the fold's training nights without their labels."""
+        seed = job.budget.seed
+        key = job.draws, job.fold, seed
+        if key not in self.carried:
+            fitted = self._fitted_on_source(seed)
+            learner = self._learner(job)
+            if isinstance(learner, Probe):
+                fitted = learner.adapt(fitted, self._read(self.source), seed)
+            self.carried[key] = fitted
+        return self.carried[key]
 
     def _fitted_on_source(self, seed: int) -> Fitted:
         if self.source_learner is None:
@@ -138,7 +155,13 @@ class _Worker:
         return self.source_fits[seed]
 
     def _read(self, nights: Sequence[Night]) -> list[Night]:
-        return self.cache.read(self.contender.embedder, nights)
+        nights = self.cache.read(self.contender.embedder, nights)
+        if not self.contender.by_night or any(night.kind == "signals" for night in nights):
+            return nights
+        for night in nights:
+            if night.key not in self.scaled:
+                self.scaled[night.key] = scaled_by_night(night).embeddings
+        return [night.with_embeddings(self.scaled[night.key]) for night in nights]
 
 
 def _require_same_methods(predictions: Path, versions: dict[str, int]) -> None:

@@ -12,9 +12,9 @@ import numpy as np
 from ssl_sleep.core.epochs import UNSCORED
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.files import FORMAT_VERSIONS, check_version, written_aside
+from ssl_sleep.core.metrics import confusion_matrix, reliability
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.splits import count_labels
-from ssl_sleep.evaluation.metrics import confusion_matrix, reliability
 
 CONTROLS = ("random", "random-plain", "scratch", "band-power")
 

@@ -40,6 +40,8 @@ class Sweep:
     """Training steps of finetune and of its scratch control."""
     finetune_ratios: tuple[float, ...] = ()
     """The shares at which to run finetune, which is slow, in place of all the ratios."""
+    scale_by_night: bool = False
+    """Standardise each night's embeddings by that night, without labels. It helps across montages."""
 
     def __post_init__(self) -> None:
         for name in ("method", "split", "ratios"):

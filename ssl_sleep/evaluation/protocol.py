@@ -1,5 +1,6 @@
 """What an evaluation records before it starts: what makes it this one, and what its reader must know."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from ssl_sleep.core.epochs import N_STAGES, UNSCORED
 from ssl_sleep.core.errors import notice
 from ssl_sleep.core.files import remove_partial, write_json
+from ssl_sleep.core.metrics import confusion_matrix, scores
 from ssl_sleep.core.outputs import begin_or_continue
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.roles import has_eog, stand_ins
@@ -16,8 +18,13 @@ from ssl_sleep.data.splits import Split, count_labels, nights_in, people, pool_d
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.evaluation.draws import encoder_labels
 from ssl_sleep.evaluation.embed import encoder_record
-from ssl_sleep.evaluation.metrics import confusion_matrix, scores
 from ssl_sleep.evaluation.plan import Sweep
+from ssl_sleep.probes.parts.by_night import distance_between
+from ssl_sleep.probes.parts.embedding import embed_night
+from ssl_sleep.probes.parts.features import band_power
+
+FAR_APART = 1.0
+SAMPLE_NIGHTS = 6
 
 Splits = Mapping[Any, Sequence[Split]]
 """The folds of each kind of split."""
@@ -45,15 +52,21 @@ def begin_sweep(
     }
     if per_draw:
         settings["pretraining"] = "on each draw"
+    if plan.scale_by_night:
+        settings["--scale-by-night"] = True
     about = {"Encoder": _describe_encoder(encoder, nights, per_draw), "Data": describe(nights)}
     if source:
         about["Source of other labels"] = f"{describe(source)}, {count_labels(source).sum():,} labels"
     about |= {f"Split by {kind}": describe_folds(kind, folds) for kind, folds in splits.items()}
     about["Labels"] = f"Drawn at random by {plan.draw}, nested across ratios"
+    if plan.scale_by_night:
+        about["Scaling"] = "Each night's embeddings are standardised by that night, without labels"
     if encoder:
         lines = stand_ins([*nights, *source], encoder.provenance.channels)
         about["Channels"] = " ".join(lines) or "As in training"
     notes = _caveats(splits, source, encoder, seen)
+    if source and not plan.scale_by_night:
+        notes += _if_far_apart(source, nights, encoder)
     if per_draw:
         notes.append("The encoder was pretrained anew for each draw, on the very labels that its probe gets.")
     elif n_labels := encoder_labels([*nights, *source], encoder).n_labels:
@@ -132,6 +145,31 @@ def _caveats(
         notes.append("The test nights have EOG, which the labelled ones lack. Compare with --eog none.")
         notice(notes[-1])
     return notes
+
+
+def _if_far_apart(source: Sequence[Night], target: Sequence[Night], encoder: Encoder | None) -> list[str]:
+    distance = distance_between(_sample_rows(source, encoder), _sample_rows(target, encoder))
+    if distance < FAR_APART:
+        return []
+    note = (
+        f"The target's features lie {distance:.1f} standard deviations from the source's, so the source's "
+        "labels may mislead any method but context. Compare with --scale-by-night."
+    )
+    notice(note)
+    return [note]
+
+
+def _sample_rows(nights: Sequence[Night], encoder: Encoder | None) -> np.ndarray:
+    """The usable epochs of a few nights, as the probes will read them."""
+    nights = [night for night in nights if night.usable.any()]
+    rows = []
+    for night in nights[:: math.ceil(len(nights) / SAMPLE_NIGHTS)]:
+        if night.kind == "embeddings":
+            features = night.embeddings
+        else:
+            features = embed_night(encoder, night) if encoder else band_power(night.signals[:, :1])
+        rows.append(features[night.usable])
+    return np.concatenate(rows)
 
 
 def _all_folds(splits: Splits) -> list[Split]:

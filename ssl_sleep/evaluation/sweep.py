@@ -111,7 +111,9 @@ def run_sweep(
     """
     everyone = [*nights, *test, *source]
     _require_one_kind(everyone)
-    contenders = sweep_contenders(plan, nights, encoder)
+    contenders = [
+        replace(each, by_night=plan.scale_by_night) for each in sweep_contenders(plan, nights, encoder)
+    ]
     for flag, some in (("--data", nights), ("--test-data", test), ("--source", source)):
         if some and not count_labels(some).any():
             raise InputError(
@@ -147,7 +149,7 @@ def _with_own_encoder(job: Job, encoder_for: Callable[[Budget], Encoder]) -> Job
         return job
     name = f"pretrained-{job.budget.name}"
     own = pretrained(contender.method, encoder_for(job.budget), contender.finetune_steps, name)
-    return job._replace(contender=replace(own, model=contender.model))
+    return job._replace(contender=replace(own, model=contender.model, by_night=contender.by_night))
 
 
 def _require_one_kind(nights: Sequence[Night]) -> None:

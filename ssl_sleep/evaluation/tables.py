@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ssl_sleep.core.epochs import N_STAGES
+from ssl_sleep.core.metrics import MAIN_SCORES, calibration_error, scores
 from ssl_sleep.evaluation.intervals import gain_interval, resample_counts, score_interval
-from ssl_sleep.evaluation.metrics import MAIN_SCORES, calibration_error, scores
 from ssl_sleep.evaluation.outcomes import CONTROLS, Group, Tally
 
 ENOUGH_PEOPLE = 4

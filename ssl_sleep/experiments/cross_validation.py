@@ -10,6 +10,7 @@ import numpy as np
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.files import write_json
+from ssl_sleep.core.metrics import silhouette
 from ssl_sleep.core.outputs import earlier_record
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.options import ReadOptions
@@ -19,7 +20,6 @@ from ssl_sleep.data.splits import nights_in, split_off
 from ssl_sleep.evaluation.contenders import Contender, Learner, band_power_control, random_controls
 from ssl_sleep.evaluation.draws import Budget, Draws
 from ssl_sleep.evaluation.engine import Job, run_jobs, scored_features
-from ssl_sleep.evaluation.metrics import silhouette
 from ssl_sleep.evaluation.protocol import begin_results, data_identity, describe, describe_folds
 from ssl_sleep.evaluation.results import Results
 from ssl_sleep.experiments.config import RunConfig, as_begun, build_encoder, configure, resolved_in

@@ -25,6 +25,7 @@ class Classifier:
 
     method: ClassVar[str] = ""
     """The name of the probe that can `Probe.load` it."""
+    reads: ClassVar[Literal["embeddings", "signals"]] = "embeddings"
 
     def predict(self, night: Night) -> np.ndarray:
         """(epochs, 5) probabilities, without reading the night's stages."""
@@ -70,6 +71,10 @@ class Probe:
     def fit(self, nights: Sequence[Night], seed: int, start: Any = None) -> Classifier:
         """Learn from the stages left visible in ``nights``, going on from the classifier ``start``."""
         raise NotImplementedError
+
+    def adapt(self, start: Any, source: Sequence[Night], seed: int) -> Classifier:
+        """What was fitted on ``source``, improved by the unlabelled pool. `fit` can go on from it."""
+        return start
 
     @staticmethod
     def load(state: State, encoder: "Encoder", origin: Path) -> Classifier:

@@ -45,6 +45,7 @@ class Network(Classifier):
     """Stages a night from its signals. A supervised recipe ends in one of these too."""
 
     method = "finetune"
+    reads = "signals"
     stager: Stager
 
     def predict(self, night: Night) -> np.ndarray:

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from ssl_sleep import Sweep, sweep
-from ssl_sleep.evaluation.metrics import scores
+from ssl_sleep.core.metrics import scores
 from ssl_sleep.evaluation.tables import Pooled
 
 STAGES = range(5)

@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ssl_sleep.core.errors import notice
 from ssl_sleep.core.files import write_table, write_text, written_aside
+from ssl_sleep.core.metrics import calibration_error
 from ssl_sleep.evaluation.findings import (
     REGIMES,
     control_meanings,
@@ -16,7 +17,6 @@ from ssl_sleep.evaluation.findings import (
     missing_stages,
     percent,
 )
-from ssl_sleep.evaluation.metrics import calibration_error
 from ssl_sleep.evaluation.outcomes import Group, Key, Outcome
 from ssl_sleep.evaluation.published import PUBLISHED
 from ssl_sleep.evaluation.results import Results

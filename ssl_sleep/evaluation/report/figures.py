@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from ssl_sleep.core.epochs import N_STAGES, STAGES
+from ssl_sleep.core.metrics import STAGE_SCORES
 from ssl_sleep.evaluation.findings import REGIMES
-from ssl_sleep.evaluation.metrics import STAGE_SCORES
 from ssl_sleep.training.log import Row
 
 # Okabe and Ito's colours, which stay apart under colour blindness.

@@ -9,9 +9,8 @@ from scipy import linalg, stats
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night
+from ssl_sleep.probes.parts.by_night import TAIL, in_deviations, robust_moments
 
-TAIL = 0.02
-"""The share of epochs at either end that does not move a dimension's mean and deviation."""
 LIMIT = 4.0
 """Standard deviations that no feature exceeds."""
 SKEWED = 5.0
@@ -46,11 +45,8 @@ class CohortScale:
         raw = np.concatenate([night.embeddings[np.flatnonzero(night.usable)[::stride]] for night in nights])
         floor = _floor_if_skewed(raw)
         sample = _logged(raw, floor)
-        tame = _without_tails(sample)
-        mean = tame.mean(axis=0)
-        deviation = tame.std(axis=0)
-        varies = deviation > 1e-6 * np.abs(mean)  # else constant but for rounding
-        gain = np.divide(1, deviation, out=np.zeros_like(mean), where=varies)
+        mean, deviation = robust_moments(sample)
+        gain = in_deviations(np.ones_like(mean), deviation)
 
         ranges = [np.quantile(_logged(n.embeddings[n.usable], floor), RANGE, axis=0) for n in nights]
         usual_range = np.median(ranges, axis=0)
@@ -101,10 +97,6 @@ def _floor_if_skewed(sample: np.ndarray) -> np.ndarray:
 
 def _logged(rows: np.ndarray, floor: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(rows, floor), out=rows.astype(np.float32), where=floor > 0)
-
-
-def _without_tails(sample: np.ndarray) -> np.ndarray:
-    return sample.clip(*np.quantile(sample, (TAIL, 1 - TAIL), axis=0)).astype(np.float64)
 
 
 def _distance(own_range: np.ndarray, usual_range: np.ndarray) -> float:

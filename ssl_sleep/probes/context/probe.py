@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from ssl_sleep.probes.context.network import ContextNetwork, Crops, NoisyStaging
 from ssl_sleep.probes.context.shares import blind_odds, odds_on
 from ssl_sleep.probes.context.stager import ContextStager, Front, tempered
 from ssl_sleep.probes.context.states import NeighbourContrast, States, neighbour_batches
+from ssl_sleep.probes.context.transfer import GUESSES_WORTH, Carried, labelled_by, suited
 from ssl_sleep.training.devices import seeded
 from ssl_sleep.training.loop import fit_locally
 
@@ -33,6 +35,7 @@ PSEUDO_TEMPERATURE = 0.3
 SAMPLE_NIGHTS = 40
 ENOUGH_PEOPLE = 3
 
+T = TypeVar("T")
 Votes = Callable[[int], np.ndarray]
 """A stager's vote on a training night, by its index."""
 
@@ -55,10 +58,27 @@ class ContextProbe(Probe):
         "the night-level model without its own pretraining and self-training. It reads the same embeddings, "
         "so it says nothing about the encoder's pretraining"
     )
-    version = 2
+    version = 3
     settings = ContextSettings()
 
-    def fit(self, nights: Sequence[Night], seed: int, start: ContextStager | None = None) -> ContextStager:
+    def fit(
+        self, nights: Sequence[Night], seed: int, start: ContextStager | Carried | None = None
+    ) -> Classifier:
+        if not isinstance(start, Carried):
+            return self._fit(nights, seed, start)
+        from_student = self._fit(nights, seed, start.student)
+        from_source = self._fit(nights, seed, start.source)
+        return start.joined_by(from_student, from_source, int(count_labels(nights).sum()))
+
+    def adapt(self, start: ContextStager, source: Sequence[Night], seed: int) -> Classifier:
+        nights = [night for night in self.pool if night.usable.any()]
+        if not nights:
+            return start
+        teacher = suited(start, _spaced([night for night in source if night.usable.any()]), _spaced(nights))
+        student = self._fit(labelled_by(teacher, nights, seed), seed)
+        return Carried(teacher, replace(student, n_labels=min(student.n_labels, GUESSES_WORTH)))
+
+    def _fit(self, nights: Sequence[Night], seed: int, start: ContextStager | None = None) -> ContextStager:
         if not any(night.scored.any() for night in nights):
             raise InputError("No usable epoch has a stage to learn from. Score some epochs first.")
         nights = [night for night in nights if night.usable.any()]
@@ -182,8 +202,8 @@ def _calibrated(
     return stager.calibrated(np.concatenate(votes), np.concatenate(choices), hits)
 
 
-def _spaced(indices: list[int]) -> list[int]:
-    return indices[:: math.ceil(len(indices) / SAMPLE_NIGHTS) or 1]
+def _spaced(items: list[T]) -> list[T]:
+    return items[:: math.ceil(len(items) / SAMPLE_NIGHTS) or 1]
 
 
 def _steps(rate: float, examples: int, most: int) -> int:

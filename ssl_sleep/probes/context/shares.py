@@ -24,7 +24,7 @@ def odds_on(votes: np.ndarray, counts: np.ndarray, n_people: int) -> np.ndarray:
     return odds_towards(expected, votes) ** doubt
 
 
-def odds_towards(shares: np.ndarray, votes: np.ndarray) -> np.ndarray:
+def odds_towards(shares: np.ndarray, votes: np.ndarray, largest: float = LARGEST_ODDS) -> np.ndarray:
     """(5,) factors under which ``votes`` (epochs, 5) divide sleep among its stages as ``shares`` does.
 
     Wake keeps the share that it gets, since that depends on when the recordings were started and stopped.
@@ -34,7 +34,7 @@ def odds_towards(shares: np.ndarray, votes: np.ndarray) -> np.ndarray:
     wanted = _chosen_shares(sharp)
     if sleep.any():
         wanted[sleep] = shares[sleep] / shares[sleep].sum() * wanted[sleep].sum()
-    limit = LARGEST_ODDS**SHARPNESS
+    limit = largest**SHARPNESS
     factors = np.ones(N_STAGES)
     for _ in range(ROUNDS):
         got = _chosen_shares(sharp * factors)

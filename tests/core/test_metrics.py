@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
+from ssl_sleep.core.metrics import calibration_error, confusion_matrix, reliability, scores
 from ssl_sleep.evaluation.compare import holm
-from ssl_sleep.evaluation.metrics import calibration_error, confusion_matrix, reliability, scores
 
 PUBLISHED = {
     "IITNet, Sleep-EDF": (
