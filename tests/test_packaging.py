@@ -29,6 +29,13 @@ embeddings = encoder(encoder.normalize(20 * torch.randn(3, encoder.n_chans, 3000
 assert embeddings.shape == (3, encoder.embedding_dim) and embeddings.isfinite().all()
 print(ssl_sleep.__file__)
 """
+WITHOUT_NETWORK = """
+import runpy, sys
+def refuse(event, arguments):
+    assert event not in ("socket.connect", "socket.getaddrinfo"), arguments
+sys.addaudithook(refuse)
+runpy.run_module("ssl_sleep", run_name="__main__")
+"""
 
 pytestmark = pytest.mark.xdist_group("packaging")
 
@@ -89,6 +96,13 @@ def test_the_bundled_encoder_runs_and_every_file_ships_unchanged(route, request,
         files = [path.relative_to(repository / name) for path in (repository / name).rglob("*.*")]
         same, differing, absent = filecmp.cmpfiles(repository / name, home, files, shallow=False)
         assert same and not differing and not absent
+
+
+def test_a_real_night_is_scored_with_no_model_named_and_no_network(from_wheel, real_data, tmp_path):
+    night = real_data / "ucddb" / "five-stage" / "ucddb018.edf"
+    run(from_wheel / "python", "-c", WITHOUT_NETWORK, "score", night, cwd=tmp_path)
+    figures = json.loads((tmp_path / "scored" / "ucddb018.ssl-sleep.json").read_text())
+    assert figures["compared_epochs"] == 822 and figures["accuracy"] > 0.8
 
 
 def test_a_recipe_runs_to_its_report(from_wheel, tiny_store, tmp_path):

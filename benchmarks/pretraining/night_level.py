@@ -1,19 +1,14 @@
 """The night-level model on three real tables, beside its `scratch` control and the first release."""
 
-import io
-import os
-import subprocess
-import sys
-import tarfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.pretraining.rows import Row, among, found, gain, score
-from ssl_sleep import InputError, Results, Sweep, open_data, sweep
+from benchmarks.release import released_code, run_evaluation
+from ssl_sleep import Results, Sweep, open_data, sweep
 from ssl_sleep.data.splits import DrawUnit, count_labels, hold_out, people
 
-RELEASE = "d03bfb4"
 FOLDS = 5
 SEEDS = 3
 TRAINING_SHARE = 1 - 1 / FOLDS
@@ -79,19 +74,7 @@ def trials(data: Path) -> Iterator[Trial]:
 
 
 def run_release(trial: Trial, out: Path) -> None:
-    """The same sweep with the release's own code, which is taken from this repository's history."""
-    code = out / "code"
-    if not code.is_dir():
-        archive = subprocess.run(
-            ["git", "archive", RELEASE], cwd=Path(__file__).parents[2], capture_output=True
-        )
-        if archive.returncode:
-            raise InputError(
-                f"This needs a clone that holds commit {RELEASE}: {archive.stderr.decode().strip()}"
-            )
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(code, filter="data")
-    command = [sys.executable, str(code / "evals" / "label_ratio.py"), "--method", "context", "--no-controls"]
-    command += ["--data", str(trial.table), "--out", str(trial.folder(out)), "--draw", trial.draw]
-    command += ["--seeds", str(SEEDS), "--ratios", *map(str, trial.ratios.values())]
-    subprocess.run(command, env=os.environ | {"PYTHONPATH": str(code)}, check=True, stdout=sys.stderr)
+    """The same sweep with the release's own code."""
+    flags = ["--method", "context", "--no-controls", "--data", trial.table, "--out", trial.folder(out)]
+    flags += ["--draw", trial.draw, "--seeds", SEEDS, "--ratios", *trial.ratios.values()]
+    run_evaluation(released_code(out), "label_ratio", *flags)

@@ -10,6 +10,7 @@ from ssl_sleep.cli.messages import fail, is_main_process
 from ssl_sleep.core.errors import notice
 from ssl_sleep.core.files import require_replaceable
 from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.scoring.lights import Lights
 
 
 def prepare(folder: Positional[Path], out: Path, read: ReadOptions, workers: int | None = None) -> None:
@@ -82,43 +83,56 @@ def embed(encoder: str, out: Path, read: ReadOptions, data: tuple[str, ...] = ("
 
 
 def fit(
-    encoder: str,
     out: Path,
     read: ReadOptions,
+    encoder: str | None = None,
     data: tuple[str, ...] = ("simulated",),
     method: str = "context",
     seed: int = 0,
+    scale_by_night: bool = False,
 ) -> None:
-    """Make a stager from an encoder and whatever labels there are.
+    """Adapt the bundled stager to your nights, or make one from an encoder and some labels.
 
     Args:
-        encoder: A saved encoder's folder, a bundled name or a Hub id.
         out: The stager's folder.
+        encoder: A saved encoder's folder, a bundled name or a Hub id. Without it, the bundled stager goes on
+            learning, with or without labels.
         data: Nights with some or all epochs scored. Unscored nights help the context method too.
         method: How the stager is fitted, such as linear or finetune; an unknown name lists them all.
         seed: Seeds its training.
+        scale_by_night: Standardise each night's embeddings by that night. It helps across montages.
     """
     from ssl_sleep.scoring.stager import fit_stager
 
     require_replaceable(out, "stager")
-    stager = fit_stager(encoder, data, method=method, seed=seed, read=read)
+    stager = fit_stager(encoder, data, method=method, seed=seed, read=read, scale_by_night=scale_by_night)
     stager.save(out)
     kind = "simulated labels" if stager.simulated else "labels"
-    print(f"A stager fitted on {sum(stager.labels_per_stage):,} {kind} is in {out}")
+    made = "The bundled stager as adapted with" if stager.model.method == "bands" else "A stager fitted on"
+    print(f"{made} {sum(stager.labels_per_stage):,} {kind} is in {out}")
 
 
-def score(source: Positional[Path], model: Path, out: Path, read: ReadOptions, picture: bool = True) -> None:
+def score(
+    source: Positional[Path],
+    read: ReadOptions,
+    lights: Lights,
+    model: Path | None = None,
+    out: Path | None = None,
+    picture: bool = True,
+    agreement: bool = True,
+) -> None:
     """Stage a recording or a folder of them. For research, not diagnosis.
 
     Args:
         source: A recording, or a folder of recordings.
-        model: The folder of a stager, from fit or from a supervised recipe.
-        out: NIGHT.csv for a recording; a folder for a folder.
+        model: The folder of a stager, from fit or from a supervised recipe. By default the bundled one.
+        out: NIGHT.csv for a recording; a folder for a folder. By default the folder ./scored.
         picture: Draw the hypnogram, spectrogram and confidence.
+        agreement: Compare with the hypnogram beside each recording, where there is one.
     """
     from ssl_sleep.scoring.score import score
 
-    report = score(source, model, out, read, picture)
+    report = score(source, model, out, read, picture, lights, agreement)
     for path in report.written:
         print(path)
     _fail_for(report.failed)

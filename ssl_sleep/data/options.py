@@ -11,6 +11,7 @@ Trim = Literal["none", "deepsleepnet", "sleepyco", "braindecode", "neurosleepnet
 T = TypeVar("T")
 
 ROLES = ("eeg", "eog")
+AUTO = "auto"
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,11 @@ class ReadOptions:
     """Read the files as this cohort's: sleep-edf, isruc-1, isruc-2, isruc-3, shhs, mesa, mass,
     physionet-2018, hmc, bids or lab. By default it is recognised from their names."""
     eeg: tuple[str, ...] = ()
-    """EEG channels, or derivations such as C4-M1. By default the cohort's usual one."""
+    """EEG channels, or derivations such as C4-M1; or "auto" for a central, a frontal and a posterior one, as
+    far as each night has them. By default the cohort's usual one."""
     eog: tuple[str, ...] = ()
-    """EOG channels, or "none". By default one, if the data has one."""
+    """EOG channels; "none"; or "auto" for left minus right eye where a night has both. By default one,
+    if the data has one."""
     trim: Trim | None = None
     """Which wake to cut from both ends of a night. By default deepsleepnet for Sleep-EDF, else none."""
     manifest: Path | None = None

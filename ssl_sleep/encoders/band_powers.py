@@ -24,6 +24,13 @@ QUIET = 0.25
 REFERENCE = (-1.2, -3.1, -4.1, -4.8, -5.1)
 """The ln levels of a levelled night. They fall as EEG does, so the filter is mild."""
 CACHED_EPOCHS = 64
+STEP = SFREQ / FRAME
+LINES_FROM = 17
+"""In Hz. Above the spindles, the brain makes no narrow peak that lasts all night."""
+LINE_HEIGHT = 2
+LINE_SURROUNDINGS = 10  # steps on either side
+LINE_MARGIN = 2  # steps, as a line wanders
+FEWEST_FOR_LINES = 10  # epochs
 
 
 class BandPowers(nn.Module):
@@ -37,11 +44,10 @@ class BandPowers(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        step = SFREQ / FRAME
-        hertz = torch.arange(EDGES[0], EDGES[-1] + step, step)
+        hertz = _frequencies()
         weights = [((hertz - low).sign() + (high - hertz).sign()) / 2 for low, high in pairwise(EDGES)]
         self.register_buffer("transform", fourier_transform(hertz, torch.hamming_window(FRAME)), False)
-        self.register_buffer("trapezoids", step * torch.stack(weights, dim=1), False)
+        self.register_buffer("trapezoids", STEP * torch.stack(weights, dim=1), False)
 
     def forward(self, x: Tensor) -> Tensor:
         """(..., times) to (..., `N_BANDS`) ln powers."""
@@ -70,6 +76,25 @@ def median_frame(densities: Tensor) -> Tensor:
     return middle / bias
 
 
+def clear_of_lines(densities: Tensor) -> Tensor:
+    """(frequencies,) bool, from one channel's live (epochs, frequencies): false around lines of interference.
+
+    Sampling folds the harmonics of mains hum into the bands, such as 150 Hz to 22 Hz at 128 Hz. One such line
+    can outweigh all the beta of sleep.
+    """
+    if len(densities) < FEWEST_FOR_LINES:
+        return torch.ones(densities.shape[-1], dtype=torch.bool)
+    usual = densities.median(dim=0).values
+    padded = F.pad(usual[None], (LINE_SURROUNDINGS, LINE_SURROUNDINGS), mode="reflect")[0]
+    around = padded.unfold(0, 2 * LINE_SURROUNDINGS + 1, 1).median(dim=1).values
+    is_line = (usual > LINE_HEIGHT * around) & (_frequencies() >= LINES_FROM)
+    return F.max_pool1d(is_line[None].float(), 2 * LINE_MARGIN + 1, 1, LINE_MARGIN)[0] == 0
+
+
+def _frequencies() -> Tensor:
+    return torch.arange(EDGES[0], EDGES[-1] + STEP, STEP)
+
+
 @dataclass(frozen=True)
 class Levelling(Scaling):
     """A band-pass, and then one gain for each band and channel, which undoes montage and amplifier."""
@@ -82,21 +107,29 @@ class Levelling(Scaling):
 
     def __str__(self) -> str:
         return (
-            f"each channel band-passed {self.band[0]:g}-{self.band[1]:g} Hz, then each of its five bands "
-            f"amplified so that the lower quartile of its ln power in the night's live epochs is {REFERENCE}"
+            f"each channel band-passed {self.band[0]:g}-{self.band[1]:g} Hz and cleared of lines, then each of "
+            "its five bands amplified so that the lower quartile of its ln power in the night's live epochs "
+            f"is {REFERENCE}"
         )
 
     def filter(self, x: Tensor) -> Tensor:
         """Level one night of (epochs, channels, times). Flat epochs become zeros."""
-        live = torch.from_numpy(live_channels(x.numpy())).unsqueeze(-1)
+        live = torch.from_numpy(live_channels(x.numpy()))
         parts = super().filter(x).split(CACHED_EPOCHS)
-        powers = torch.cat(list(map(BandPowers(), parts)))
-        levels = powers.masked_fill(~live, torch.nan).nanquantile(QUIET, dim=0)
-        gains = ((torch.tensor(REFERENCE) - levels) / 2).exp().nan_to_num()
-
+        front_end = BandPowers()
+        densities = torch.cat([median_frame(front_end.densities(part)) for part in parts])
         hertz = torch.fft.rfftfreq(x.shape[-1], 1 / SFREQ)
-        gain = gains[:, torch.bucketize(hertz, torch.tensor(EDGES[1:-1]))]
-        return live * torch.cat([torch.fft.irfft(torch.fft.rfft(part) * gain, x.shape[-1]) for part in parts])
+        bands = torch.bucketize(hertz, torch.tensor(EDGES[1:-1]))
+        nearest = torch.bucketize(hertz, _frequencies()[:-1] + STEP / 2)
+
+        gain = torch.zeros(x.shape[1], len(hertz))
+        for channel in live.any(dim=0).nonzero().flatten():
+            own = densities[live[:, channel], channel]
+            clear = clear_of_lines(own)
+            levels = front_end.in_bands(own * clear).quantile(QUIET, dim=0)
+            gain[channel] = ((torch.tensor(REFERENCE) - levels) / 2).exp()[bands] * clear[nearest]
+        levelled = torch.cat([torch.fft.irfft(torch.fft.rfft(part) * gain, x.shape[-1]) for part in parts])
+        return levelled * live.unsqueeze(-1)
 
     def scale(self, x: Tensor, statistics: Tensor) -> Tensor:
         """The filter has already set the size."""

@@ -41,7 +41,7 @@ class Bands(Encoder):
         )
 
     def feature_maps(self, x: Tensor) -> list[Tensor]:
-        """A step is a frame: the embedding, with the frame's departure from the others added to the levels."""
+        """A step is a frame: the embedding, with that frame's departure from the rest added to its levels."""
         densities = self.powers.densities(x)
         powers = self.powers.in_bands(median_frame(densities))
         present = powers.amax(dim=-1) > SILENT

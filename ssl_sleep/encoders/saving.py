@@ -68,7 +68,7 @@ def load_encoder(source: str | os.PathLike[str]) -> Encoder:
     """Load a saved encoder. Nothing is unpickled.
 
     Args:
-        source: The folder of an encoder or of a run, a bundled name such as ``frugal-sim``, or a Hugging
+        source: The folder of an encoder or of a run, a bundled name such as ``sleep-bands``, or a Hugging
             Face Hub id.
 
     Returns:

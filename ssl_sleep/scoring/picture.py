@@ -43,6 +43,10 @@ def draw_night(scored: ScoredNight) -> Figure:
         notes.append("grey: no signal")
         for axes in (top, middle, bottom):
             axes.stairs(~usable, hours, fill=True, color=NO_SIGNAL, transform=axes.get_xaxis_transform())
+    if scored.in_bed:
+        notes.append("dashed: lights off and on")
+        for seconds in scored.in_bed:
+            top.axvline(seconds / 3600, color=CONFIDENCE_INK, linestyle="--")
     figure.suptitle(scored.name, fontweight="bold")
     top.set_title("; ".join(notes), fontsize="small")
     return figure

@@ -6,6 +6,7 @@ import numpy as np
 
 from ssl_sleep.core.epochs import UNSCORED
 from ssl_sleep.data.night import Night
+from ssl_sleep.scoring.lights import InBed
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,11 @@ class ScoredNight:
     """(epochs, 5). They mean nothing where the night is not usable."""
     simulated_labels: bool = False
     """Whether the stager was fitted on simulated labels."""
+    in_bed: InBed | None = None
+    confusion: np.ndarray | None = None
+    """(5, 5) with the night's own hypnogram, whose stages are the rows."""
+    was_seen: bool = False
+    """Whether the stager was trained on this person."""
 
     @property
     def name(self) -> str:
@@ -29,6 +35,13 @@ class ScoredNight:
     def edges(self) -> np.ndarray:
         """(epochs + 1,) seconds from the start of the file to each epoch, and to the end of the last."""
         return self.night.onset + self.night.epoch_seconds * np.arange(len(self.night) + 1.0)
+
+    @property
+    def is_in_bed(self) -> np.ndarray:
+        """(epochs,) bool: those whose middle lies between lights-off and lights-on."""
+        start, end = self.in_bed or (-np.inf, np.inf)
+        middles = self.edges[:-1] + self.night.epoch_seconds / 2
+        return (start <= middles) & (middles < end)
 
     @property
     def caveats(self) -> list[str]:

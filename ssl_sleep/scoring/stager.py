@@ -10,7 +10,14 @@ import numpy as np
 
 from ssl_sleep.core.epochs import STAGES
 from ssl_sleep.core.errors import InputError, notice
-from ssl_sleep.core.files import damage_reported, read_json, require_replaceable, write_json, written_aside
+from ssl_sleep.core.files import (
+    damage_reported,
+    read_json,
+    require_replaceable,
+    write_json,
+    write_text,
+    written_aside,
+)
 from ssl_sleep.core.tensor_files import read_tensors, write_tensors
 from ssl_sleep.core.version import __version__
 from ssl_sleep.data.night import Night
@@ -23,9 +30,17 @@ from ssl_sleep.encoders.saving import as_encoder, load_encoder, save_encoder
 from ssl_sleep.probes import PROBES
 from ssl_sleep.probes.base import Classifier
 from ssl_sleep.probes.finetune import Network
+from ssl_sleep.probes.parts.by_night import scaled_by_night
 from ssl_sleep.probes.parts.embedding import embed_in_memory, embedded
+from ssl_sleep.scoring.bands.adapting import adapted
+from ssl_sleep.scoring.bands.model import BandModel
+from ssl_sleep.scoring.bands.powers import measure
+from ssl_sleep.scoring.bands.training import Table
 
 FEW_LABELS = 5
+BUNDLED = Path(__file__).parent / "bundled"
+DEFAULT = "sleep-bands"
+"""The name of the bundled stager, and of the bundled encoder that it stands on."""
 STORED_AS = {"finetune": "network"}  # where a stager's config.json has another name than its probe's
 
 
@@ -38,11 +53,16 @@ class SleepStager:
     labels_per_stage: list[int]
     simulated: bool
     """Whether any of its labels were simulated."""
+    seen: Sequence[str] = ()
+    """Digests of the people and recordings that it was fitted on."""
+    notes: str = ""
+    """Its model card, if it has one."""
+    scale_by_night: bool = False
 
     @classmethod
     def of(cls, encoder: Encoder, model: Classifier, nights: Sequence[Night]) -> Self:
         simulated = any(night.simulated and night.scored.any() for night in nights)
-        return cls(encoder, model, count_labels(nights).tolist(), simulated)
+        return cls(encoder, model, count_labels(nights).tolist(), simulated, identities(nights))
 
     def predict(self, night: Night) -> np.ndarray:
         """(epochs, 5) probabilities of W, N1, N2, N3 and REM. Ignore those of unusable epochs."""
@@ -51,9 +71,9 @@ class SleepStager:
             notice("The stager was fitted without EOG, so it leaves this night's EOG out.")
             eeg = tuple(channel for channel in night.channels if channel.role == "eeg")
             night = replace(night, values=night.signals[:, : len(eeg)], channels=eeg)
-        if PROBES.get(self.model.method).reads == "embeddings":
+        if self.model.reads == "embeddings":
             night = embedded(self.encoder, night)
-        return self.model.predict(night)
+        return self.model.predict(scaled_by_night(night) if self.scale_by_night else night)
 
     def save(self, folder: PathLike) -> None:
         """Write a folder that `load_stager` opens. Only an earlier stager is ever replaced."""
@@ -66,46 +86,54 @@ class SleepStager:
             "settings": settings,
             "labels_per_stage": self.labels_per_stage,
             "simulated": self.simulated,
+            "seen": list(self.seen),
+            "scale_by_night": self.scale_by_night,
         }
         with written_aside(folder) as aside:
             write_json(aside / "config.json", "stager", config)
             write_tensors(aside / "model.safetensors", tensors)
             save_encoder(self.encoder, aside / "encoder")
+            if self.notes:
+                write_text(aside / "README.md", self.notes)
 
 
 def fit_stager(
-    encoder: Encoder | PathLike,
-    data: Data,
+    encoder: Encoder | PathLike | None = None,
+    data: Data = (),
     *,
     method: str = "context",
     seed: int = 0,
     read: ReadOptions | None = None,
+    scale_by_night: bool = False,
 ) -> SleepStager:
     """Fit a stager to every label in ``data``.
 
     Args:
-        encoder: An `Encoder`, or what `load_encoder` takes. It is not changed.
+        encoder: An `Encoder`, or what `load_encoder` takes. It is not changed. Without one, ``context``
+            starts from the bundled stager and needs no label, and other methods use ``sleep-bands``.
         data: Recordings with some or all epochs scored: what `open_data` takes, several of those, or nights.
         method: A method of `Sweep` that can be saved. ``context`` also learns from unscored nights.
         seed: Seeds its training.
         read: How recordings are read. By default with the encoder's channels, if they have them.
+        scale_by_night: As in `Sweep`, for the methods that read embeddings.
 
     Returns:
         A stager with ``predict(night)`` and ``save(folder)``.
 
     Raises:
-        InputError: The data has no labels or holds embeddings, or the method is unknown.
+        InputError: The data lacks labels that are needed or holds embeddings, or the method is unknown.
 
     Example:
         >>> fit_stager("frugal-sim", "simulated:3", method="linear").save("runs/stager")
+        >>> adapted = fit_stager(data="simulated:1")
     """
     if method not in PROBES.names() or not PROBES.get(method).can_be_saved():
         known = [name for name in PROBES.names() if PROBES.get(name).can_be_saved()]
         raise InputError(f"Unknown --method {method!r} for a stager. Known: {', '.join(known)}.")
-    encoder = copy.deepcopy(as_encoder(encoder))
-    nights = open_nights(data, read, encoder.provenance)
-    if any(night.kind == "embeddings" for night in nights):
-        raise InputError("--data holds embeddings, and fitting a stager needs the recordings. Give those.")
+    if encoder is None and method == "context":
+        return _adapted(load_stager(), data, seed, read)
+    encoder = copy.deepcopy(as_encoder(DEFAULT if encoder is None else encoder))
+    nights = _recordings(data, read, encoder)
     _report_labels(count_labels(nights))
     stand_ins(nights, encoder.provenance.channels)
 
@@ -115,22 +143,49 @@ def fit_stager(
         encoder.provenance.asked_for["eog"] = ["none"]
 
     probe = PROBES.get(method)
+    scale_by_night &= probe.reads == "embeddings"
     if probe.reads == "embeddings":
         nights = embed_in_memory(encoder, nights)
+    if scale_by_night:
+        nights = [scaled_by_night(night) for night in nights]
     model = probe(nights, encoder).fit(nights, seed)
     if probe.reads == "signals":
         encoder = cast(Network, model).stager.encoder
         encoder.provenance.seen = sorted({*encoder.provenance.seen, *identities(nights)})
         encoder.provenance.n_labels += int(count_labels(nights).sum())
         encoder.provenance.label_draw = None
-    return SleepStager.of(encoder, model, nights)
+    return replace(SleepStager.of(encoder, model, nights), scale_by_night=scale_by_night)
 
 
-def load_stager(folder: PathLike) -> SleepStager:
+def _adapted(start: SleepStager, data: Data, seed: int, read: ReadOptions | None) -> SleepStager:
+    tables = [Table(night, measure(night)) for night in _recordings(data, read, start.encoder)]
+    tables = [table for table in tables if table.forms[0].live.any()]
+    if not tables:
+        raise InputError("No night in --data has a usable epoch. Check the channels with `ssl-sleep info`.")
+    nights = [replace(table.night, usable=table.forms[0].live) for table in tables]
+    if not count_labels(nights).any():
+        notice("No night in --data has scored epochs, so the stager adapts to their signals alone.")
+    start.encoder.provenance.asked_for |= named_channels(read or ReadOptions())
+    stager = SleepStager.of(start.encoder, adapted(cast(BandModel, start.model), tables, seed), nights)
+    notes = (
+        f"# An ssl_sleep stager\n\nAdapted to {len(nights)} night(s) from the one below.\n\n#{start.notes}"
+    )
+    return replace(stager, seen=sorted({*start.seen, *stager.seen}), notes=notes)
+
+
+def _recordings(data: Data, read: ReadOptions | None, encoder: Encoder) -> list[Night]:
+    nights = open_nights(data, read, encoder.provenance)
+    if any(night.kind == "embeddings" for night in nights):
+        raise InputError("--data holds embeddings, and fitting a stager needs the recordings. Give those.")
+    return nights
+
+
+def load_stager(folder: PathLike | None = None) -> SleepStager:
     """Open a saved stager.
 
     Args:
-        folder: What ``ssl-sleep fit`` or ``save`` wrote, or the run of a supervised recipe.
+        folder: What ``ssl-sleep fit`` or ``save`` wrote, or the run of a supervised recipe. By default
+            the bundled stager, ``sleep-bands``, which was trained on real nights.
 
     Returns:
         A stager with ``predict(night)`` and ``save(folder)``.
@@ -139,23 +194,30 @@ def load_stager(folder: PathLike) -> SleepStager:
         InputError: The folder holds no stager, or a damaged one.
 
     Example:
-        >>> stages = load_stager("runs/stager").predict(night).argmax(axis=1)
+        >>> stages = load_stager().predict(night).argmax(axis=1)
     """
-    folder = Path(folder)
+    folder = Path(folder) if folder is not None else BUNDLED / DEFAULT
+    if folder == Path(DEFAULT) and not folder.exists():
+        folder = BUNDLED / DEFAULT
     if (folder / "stager").is_dir():
         folder /= "stager"
     config = read_json(folder / "config.json", "stager")
     encoder = load_encoder(folder / "encoder")
     weights = folder / "model.safetensors"
     tensors, _ = read_tensors(weights)
+    card = folder / "README.md"
+    notes = card.read_text(encoding="utf-8", errors="replace") if card.is_file() else ""
     methods = {STORED_AS.get(method, method): method for method in PROBES.names()}
     with damage_reported(folder / "config.json"):
-        probe = PROBES.get(methods[config["model"]])
+        kind = BandModel if config["model"] == BandModel.method else PROBES.get(methods[config["model"]])
         try:
-            model = probe.load((config["settings"], tensors), encoder, weights)
+            model = kind.load((config["settings"], tensors), encoder, weights)
         except RuntimeError:
             raise InputError(f"{weights} does not belong with its config.json. Fit it again.") from None
-        return SleepStager(encoder, model, config["labels_per_stage"], config["simulated"])
+        later = {name: config[name] for name in ("seen", "scale_by_night") if name in config}
+        return SleepStager(
+            encoder, model, config["labels_per_stage"], config["simulated"], notes=notes, **later
+        )
 
 
 def _report_labels(counts: np.ndarray) -> None:

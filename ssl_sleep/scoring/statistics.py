@@ -1,4 +1,4 @@
-"""The usual sleep statistics, taking the whole recording as the time in bed."""
+"""The usual sleep statistics. Without lights-off and lights-on, the whole recording is the time in bed."""
 
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ import pandas as pd
 
 from ssl_sleep.core.epochs import EPOCH_SECONDS, REM, STAGES, UNSCORED, WAKE
 from ssl_sleep.core.files import write_json, write_table
+from ssl_sleep.scoring.agreement import agreement_of
 from ssl_sleep.scoring.scored import ScoredNight
 
 
@@ -47,16 +48,22 @@ def sleep_statistics(stages: np.ndarray, epoch_seconds: float = EPOCH_SECONDS) -
 
 def summary_of(scored: ScoredNight) -> dict[str, Any]:
     """The statistics, with what they were read from."""
-    return {
+    summary: dict[str, Any] = {
         "night": scored.name,
         "channels": ", ".join(channel.name for channel in scored.night.channels),
-        **sleep_statistics(scored.stages, scored.night.epoch_seconds),
+        **sleep_statistics(scored.stages[scored.is_in_bed], scored.night.epoch_seconds),
         "note": " and ".join(scored.caveats),
     }
+    if scored.in_bed:
+        summary |= {"lights_off_s": scored.in_bed.start, "lights_on_s": scored.in_bed.end}
+    if scored.confusion is not None:
+        summary |= agreement_of(scored.confusion) | {"seen_in_training": scored.was_seen}
+    return summary
 
 
 def write_statistics(scored: ScoredNight, path: Path) -> None:
-    write_json(path, "statistics", summary_of(scored))
+    confusion = {} if scored.confusion is None else {"confusion": scored.confusion.tolist()}
+    write_json(path, "statistics", summary_of(scored) | confusion)
 
 
 def write_cohort_statistics(summaries: list[dict[str, Any]], path: Path) -> None:

@@ -6,7 +6,7 @@ import torch
 from scipy import signal
 
 from ssl_sleep import create_encoder, open_data
-from ssl_sleep.encoders.band_powers import BandPowers
+from ssl_sleep.encoders.band_powers import BandPowers, clear_of_lines, median_frame
 
 BANDS = [(0.5, 4), (4, 8), (8, 12), (12, 16), (16, 30)]
 
@@ -43,6 +43,16 @@ def test_levelling_undoes_gain_drift_and_hum(signals):
     disturbed = -3 * signals + 300 * np.sin(0.2 * seconds) + 200 * np.sin(2 * np.pi * 49.9 * seconds)
     clean, other = (encoder(encoder.normalize(x)) for x in (signals, disturbed))
     torch.testing.assert_close(other[1:-1], clean[1:-1], atol=0.03, rtol=0)
+
+
+def test_a_wandering_line_of_interference_is_removed_and_nothing_else(signals):
+    encoder = create_encoder("bands", 2).eval()
+    hertz = np.linspace(21.8, 22.1, len(signals))[:, None, None]
+    disturbed = signals + 8 * np.sin(2 * np.pi * hertz * np.arange(3000) / 100)
+    assert (by_scipy(disturbed) - by_scipy(signals))[..., 4].mean() > 1
+    clean, other = (encoder(encoder.normalize(x)) for x in (signals, disturbed))
+    assert (other - clean)[:, 16].abs().mean() < 0.06
+    assert clear_of_lines(median_frame(BandPowers().densities(torch.tensor(signals[:, 0])))).all()
 
 
 def test_flat_epochs_and_channels_are_absent_and_leave_the_levels_alone(signals):

@@ -43,9 +43,10 @@ def test_stagers(samples, name):
     )
 
 
-def test_a_stager_of_format_2():
-    folder = FIRST.parent / "stager-2"
-    predicted = load_stager(folder / "stager-context").predict(open_data(FIRST / "store")[0])
+@pytest.mark.parametrize(("sample", "kind"), [("stager-2", "context"), ("stager-bands", "bands")])
+def test_a_stager_of_format_2(sample, kind):
+    folder = FIRST.parent / sample
+    predicted = load_stager(folder / f"stager-{kind}").predict(open_data(FIRST / "store")[0])
     assert predicted == pytest.approx(np.load(folder / "expected.npy"), abs=5e-3)
 
 

@@ -15,10 +15,12 @@ import pandas as pd
 import pyedflib
 import pytest
 import torch
+from sklearn import metrics
 
 from ssl_sleep import STAGES, InputError, ReadOptions, create_encoder, fit_stager, read_hypnogram
 from ssl_sleep.data.reading.recording import read_recording
 from ssl_sleep.scoring.annotations import write_annotations
+from ssl_sleep.scoring.lights import Lights
 from ssl_sleep.scoring.picture import draw_night
 from ssl_sleep.scoring.score import score
 from ssl_sleep.scoring.scored import ScoredNight
@@ -228,3 +230,54 @@ def test_a_users_files_are_never_replaced(recording, model, tmp_path):
 def test_wrong_paths_are_explained(recording, model, tmp_path, source, out, message):
     with pytest.raises(InputError, match=message):
         score(tmp_path / source, model, tmp_path / out)
+
+
+def statistics_of(report):
+    return json.loads(next(path for path in report.written if path.suffix == ".json").read_text())
+
+
+def test_the_statistics_are_those_between_the_lights(recording, model, tmp_path):
+    """The recording starts at 23:15:07, so the lights are off for epochs 1 to 8."""
+    report = score(recording, model, tmp_path / "night.csv", lights=Lights("23:15:37", "270"))
+    figures = statistics_of(report)
+    assert (figures["lights_off_s"], figures["lights_on_s"], figures["recording_min"]) == (30, 270, 4)
+    assert (figures["sleep_onset_latency_min"], figures["sleep_efficiency_percent"]) == (0.5, 62.5)
+    assert figures["REM_min"] == 0 and pd.read_csv(report.written[0]).stage.tolist() == NAMES
+
+
+def test_agreement_with_the_hypnogram_beside_a_night_is_scikit_learns(recording, model, tmp_path, caplog):
+    caplog.set_level("INFO", "ssl_sleep")
+    theirs = np.array([0, 1, 1, 2, 3, 2, 2, 3, 3, 4, -1, 0])
+    recording.with_suffix(".txt").write_text("\n".join([*STAGES, "?"][stage] for stage in theirs))
+    both = theirs[(theirs >= 0) & (TRUTH >= 0)], TRUTH[(theirs >= 0) & (TRUTH >= 0)]
+    for _ in range(2):  # the second time, our own night.csv lies there too
+        figures = statistics_of(score(recording, model, tmp_path / "night.csv", picture=False))
+        assert figures["confusion"] == metrics.confusion_matrix(*both).tolist()
+        assert figures["macro_f1"] == pytest.approx(metrics.f1_score(*both, average="macro"), abs=1e-4)
+        assert figures["kappa"] == pytest.approx(metrics.cohen_kappa_score(*both), abs=1e-4)
+    assert "9 epochs: macro-F1" in caplog.text and not figures["seen_in_training"]
+    score(tmp_path, model, tmp_path / "out", picture=False)
+    assert pd.read_csv(tmp_path / "out" / "statistics.ssl-sleep.csv").accuracy.tolist() == [0.7778]
+    assert "kappa" not in statistics_of(score(recording, model, tmp_path / "night.csv", agreement=False))
+
+
+def test_agreement_follows_a_hypnogram_that_starts_later(recording, model, tmp_path):
+    rows = [f"{30 * epoch},30,{NAMES[epoch]}" for epoch in range(2, 12)]
+    (tmp_path / "night_stages.csv").write_text("\n".join(["onset,duration,stage", *rows]))
+    figures = statistics_of(score(recording, model, tmp_path / "out" / "a.csv", picture=False))
+    assert (figures["compared_epochs"], figures["accuracy"]) == (8, 1)
+
+
+def test_our_own_scoring_or_an_unreadable_one_gives_no_agreement(recording, model, tmp_path, caplog):
+    for _ in range(2):
+        assert "kappa" not in statistics_of(score(recording, model, tmp_path / "night.csv", picture=False))
+    recording.with_suffix(".txt").write_text("W\n" * 900)
+    assert "kappa" not in statistics_of(score(recording, model, tmp_path / "night.csv", picture=False))
+    assert "No agreement is reported" in caplog.text
+
+
+def test_agreement_on_a_person_whom_the_stager_learned_from_is_marked(recording, tmp_path, caplog):
+    recording.with_suffix(".txt").write_text("\n".join(NAMES))
+    fit_stager("frugal-sim", recording, method="linear").save(tmp_path / ".own")
+    assert statistics_of(score(recording, tmp_path / ".own", tmp_path / "a.csv"))["seen_in_training"]
+    assert "their agreement flatters it" in caplog.text

@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 USUAL_EEG = ("C4-M1", "C3-M2", "Fpz-Cz", "F4-M1", "F3-M2", "C4", "C3", "Cz", "F4", "F3", "Fz", "EEG")
 USUAL_EOG = ("EOG horizontal", "E1-M2", "E1", "EOG", "E2")
+CENTRAL = ("C4-M1", "C3-M2", "C4", "C3", "Cz")
+FRONTAL = ("F4-M1", "F3-M2", "Fpz-Cz", "F4", "F3", "Fz")
+POSTERIOR = ("O2-M1", "O1-M2", "Pz-Oz", "O2", "O1", "Oz", "Pz")
+HORIZONTAL = ("EOG horizontal", "E1-E2")
 
 _SCALP = r"(?:fp|af|fc|ft|cp|tp|po|[fctpo])(?:z|10|[1-9])"
 _ELECTRODE = rf"(?:{_SCALP}|[ame][12]|[lr]oc|cle|ler|ref|avg)"
@@ -53,6 +57,14 @@ def role_of(label: str) -> str | None:
     if "eeg" in label.casefold() or re.fullmatch(_SCALP, first):
         return "eeg"
     return None
+
+
+def is_posterior(label: str) -> bool | None:
+    """Whether its first electrode is parietal or occipital; None if the label names no place on the scalp."""
+    words = electrodes(label)
+    if not words or not re.fullmatch(_SCALP, words[0]):
+        return None
+    return words[0].startswith(("p", "o"))
 
 
 def find_channel(wanted: str, labels: Sequence[str]) -> Derivation | None:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -55,22 +56,27 @@ def is_recording(path: Path) -> bool:
     return suffix in READERS
 
 
-def find_nights(source: Path, options: ReadOptions) -> list[Entry]:
-    """The nights of a folder, or the one night of a file, under names that differ."""
+def find_nights(
+    source: Path, options: ReadOptions, skip: Callable[[Path], bool] | None = None
+) -> list[Entry]:
+    """The nights of a folder, or the one night of a file, under names that differ.
+
+    Files for which ``skip`` is true are taken for neither recordings nor hypnograms.
+    """
     if not source.exists() and not source.is_symlink():
         raise InputError(f"{source} does not exist. Check the path.")
     if (source / STORE_FILE).exists():
         raise InputError(f"{source} is already a store. Give the folder of recordings.")
     if source.is_dir():
-        files = list_files(source)
+        files = [path for path in list_files(source) if not (skip and skip(path))]
         return nights_among(source, files, [path for path in files if is_recording(path)], options)
-    return _night_of_file(source, options)
+    return _night_of_file(source, options, skip)
 
 
-def _night_of_file(source: Path, options: ReadOptions) -> list[Entry]:
+def _night_of_file(source: Path, options: ReadOptions, skip: Callable[[Path], bool] | None) -> list[Entry]:
     """Its neighbours are looked at too, so that it gets the hypnogram that it would get in its folder."""
     folder = source.parent
-    neighbours = [path for path in folder.glob("[!.]*") if not path.is_dir()]
+    neighbours = [path for path in folder.glob("[!.]*") if not path.is_dir() and not (skip and skip(path))]
     files = sorted({source, *neighbours})
     others = [path for path in files if path.stem != source.stem and is_recording(path)]
     for entry in nights_among(folder, files, sorted([source, *others]), options):

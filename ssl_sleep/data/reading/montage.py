@@ -8,7 +8,12 @@ import numpy as np
 from ssl_sleep.core.epochs import N_TIMES
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.night import Channel
+from ssl_sleep.data.options import AUTO
 from ssl_sleep.data.reading.channels import (
+    CENTRAL,
+    FRONTAL,
+    HORIZONTAL,
+    POSTERIOR,
     USUAL_EEG,
     USUAL_EOG,
     Derivation,
@@ -36,6 +41,8 @@ class Choice(NamedTuple):
     channel: Channel
     terms: list[Term]
     """The channel is their sum."""
+    is_spare: bool = False
+    """Whether nobody named it, and the night can do without it."""
 
 
 def choose(
@@ -49,17 +56,42 @@ def choose(
     """The ``wanted`` channels, else the first of the cohort's ``usual`` ones, else any of that role."""
     if role == "eog" and _is_none(wanted):
         return []
+    if _is_auto(wanted) and not _find(recording, AUTO, aliases):
+        if choices := _one_of_each_region(recording, role, aliases, unit):
+            return choices
+        wanted = ()
     names = wanted or _default_names(recording, role, usual, aliases)
     return [_choice(recording, role, name, aliases, unit) for name in names]
 
 
 def offers(recording: Recording, wanted: Sequence[str], aliases: Mapping[str, str]) -> bool:
     """Whether `choose` would find every one of the ``wanted`` channels."""
-    return _is_none(wanted) or all(_find(recording, name, aliases) for name in wanted)
+    return _is_none(wanted) or _is_auto(wanted) or all(_find(recording, name, aliases) for name in wanted)
 
 
 def _is_none(wanted: Sequence[str]) -> bool:
     return [name.casefold() for name in wanted] == ["none"]
+
+
+def _is_auto(wanted: Sequence[str]) -> bool:
+    return [name.casefold() for name in wanted] == [AUTO]
+
+
+def _one_of_each_region(
+    recording: Recording, role: Literal["eeg", "eog"], aliases: Mapping[str, str], unit: str | None
+) -> list[Choice]:
+    choices: list[Choice] = []
+    for region in (CENTRAL, FRONTAL, POSTERIOR) if role == "eeg" else (HORIZONTAL,):
+        name = next((name for name in region if _find(recording, name, aliases)), None)
+        if name is None:
+            continue
+        try:
+            choices.append(_choice(recording, role, name, aliases, unit)._replace(is_spare=bool(choices)))
+        except InputError as error:
+            if not choices:
+                raise
+            notice(f"{name} is left out. {error}")
+    return choices
 
 
 def _default_names(
@@ -119,8 +151,9 @@ def _labels(recording: Recording) -> list[str]:
     return [lead.label for lead in recording.leads]
 
 
-def check_amplitude(recording: Recording, channel: Channel, epochs: np.ndarray) -> None:
-    """Refuse values that no head gives, which mean that the unit is wrong."""
+def check_amplitude(recording: Recording, choice: Choice, epochs: np.ndarray) -> None:
+    """Refuse values that no head gives, which mean that the unit is wrong. A spare channel is made flat."""
+    channel = choice.channel
     step = max(1, len(epochs) // CHECKED_EPOCHS)
     middles = epochs[::step, N_TIMES // 4 : -N_TIMES // 4]
     spreads = middles.std(axis=-1, dtype=np.float64)
@@ -132,9 +165,13 @@ def check_amplitude(recording: Recording, channel: Channel, epochs: np.ndarray) 
     if lowest < typical < highest:
         return
     problem = f"{recording.path}: {channel.name} varies by {typical:.2g} µV, which no head gives"
-    if channel.role == "eeg":
+    if choice.is_spare:
+        notice(f"{problem}. It is left out.")
+        epochs[:] = 0
+    elif channel.role == "eeg":
         raise InputError(f"{problem}. Give its true unit with --unit (uV, mV or V), or another --eeg.")
-    notice(f"{problem}. Check its unit.")
+    else:
+        notice(f"{problem}. Check its unit.")
 
 
 def _check_lead(recording: Recording, lead: Lead) -> None:

@@ -39,6 +39,16 @@ def read_recording(path: str | Path, options: ReadOptions | None = None) -> Nigh
     return read_night(lone_entry(Path(path), options), options, with_stages=False)
 
 
+def read_stages(entry: Entry, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
+    """The middle of each of its epochs in seconds, and their stages. No signal is read."""
+    if entry.problem:
+        raise InputError(entry.problem)
+    with parsing(entry.path, "a recording in a known format"):
+        recording = entry.reader.open(entry)
+        epochs = _epochs(entry, recording, entry.reader.scorings(entry, recording, options), options)
+    return epochs.onsets + epochs.seconds / 2, epochs.stages
+
+
 def lone_entry(path: Path, options: ReadOptions) -> Entry:
     """A file on its own, with its cohort's channels and without a hypnogram."""
     entry = reader_of(path, options.cohort).entries([path], [], options)[0]
@@ -179,5 +189,5 @@ def _signals(recording: Recording, choices: list[Choice], epochs: _Epochs) -> tu
         block[~np.isfinite(block.sum(axis=-1))] = 0
         usable[rows] = live_channels(block[:, :1])[:, 0]
     for index, choice in enumerate(choices):
-        check_amplitude(recording, choice.channel, signals[:, index])
+        check_amplitude(recording, choice, signals[:, index])
     return signals, usable

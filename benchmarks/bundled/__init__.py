@@ -1,0 +1,1 @@
+"""Making and measuring the models that come with the package."""

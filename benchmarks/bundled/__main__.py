@@ -1,0 +1,47 @@
+"""The bundled models and transfer between two real cohorts, as tables."""
+
+from pathlib import Path
+from typing import Literal
+
+from benchmarks.bundled import recordings, transfer
+from benchmarks.bundled.held_out import ENCODER_HEADER, HeldOut
+from benchmarks.bundled.scores import SCORES
+from benchmarks.pretraining.rows import markdown
+from ssl_sleep import launch
+
+Part = Literal["recordings", "held-out", "other-cohort", "transfer"]
+
+
+def main(
+    data: Path,
+    out: Path,
+    other_nights: tuple[Path, ...] = (),
+    parts: tuple[Part, ...] = ("recordings", "held-out", "other-cohort", "transfer"),
+) -> None:
+    """
+    Args:
+        data: A folder that holds ucddb/, hmc/features/ and sleep-edf/bands/.
+        out: The folder for the runs. An interrupted benchmark continues there.
+        other_nights: Further folders of scored recordings, to compare with YASA on.
+        parts: What to measure. recordings needs YASA, which the bench extra installs.
+    """
+    tables = []
+    if "recordings" in parts:
+        folders = [data / "ucddb" / "five-stage", data / "ucddb" / "wake-and-deep", *other_nights]
+        rows = [row for folder in folders for row in recordings.rows(folder)]
+        tables.append(markdown(("Recordings", *SCORES), rows))
+    if "held-out" in parts:
+        held_out = HeldOut(data, out / "held-out")
+        tables.append(markdown(("Unseen people", *SCORES), held_out.stager_rows()))
+        tables.append(markdown(ENCODER_HEADER, held_out.encoder_rows()))
+    if "other-cohort" in parts:
+        tables.append(
+            markdown(("Unseen cohort", *SCORES), HeldOut(data, out / "held-out").other_cohort_rows())
+        )
+    if "transfer" in parts:
+        tables.append(markdown(transfer.HEADER, transfer.rows(data, out / "transfer")))
+    print(*tables, sep="\n\n")
+
+
+if __name__ == "__main__":
+    launch(main)

@@ -1,0 +1,1 @@
+"""The bundled stager, which reads band powers: its inputs, its networks, and how they learn."""

@@ -1,0 +1,90 @@
+"""How the bundled stager, or one adapted from it, stages a recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import torch
+from scipy import special
+from torch import nn
+
+from ssl_sleep.core.epochs import N_STAGES, WAKE
+from ssl_sleep.core.errors import InputError
+from ssl_sleep.data.night import Night
+from ssl_sleep.encoders import Encoder
+from ssl_sleep.encoders.bands import Bands
+from ssl_sleep.probes.base import Classifier, State
+from ssl_sleep.probes.context.second_look import with_second_look
+from ssl_sleep.probes.context.stager import tempered
+from ssl_sleep.scoring.bands.inputs import LIMIT, as_features, inputs_of
+from ssl_sleep.scoring.bands.network import BandNetwork
+from ssl_sleep.scoring.bands.powers import Powers, measure
+
+SECOND_LOOK_EPOCHS = (60, 400)
+"""The lengths over which a recording comes to show well enough what its own stages look like."""
+TEMPERATURE = 1.8
+"""It calibrated people who were left out of training, in both cohorts."""
+FIRST_LOOK = 0.7
+"""Of the temperature, what a vote needs without the second look, which sharpens it."""
+
+
+@dataclass(frozen=True)
+class BandModel(Classifier):
+    """A vote of small networks on the band powers of a recording, and the encoder's embeddings of them."""
+
+    method = "bands"
+    reads = "signals"
+    encoder: Bands
+    networks: tuple[BandNetwork, ...]
+    temperature: float = TEMPERATURE
+
+    def predict(self, night: Night) -> np.ndarray:
+        return self.probabilities(measure(night))
+
+    def probabilities(self, forms: Sequence[Powers]) -> np.ndarray:
+        """(epochs, 5) for one recording in one form or several. Without signal, every stage is as likely."""
+        live = forms[0].live
+        probabilities = np.full((len(live), N_STAGES), 1 / N_STAGES, np.float32)
+        if live.any():
+            forms = [form.rows(live) for form in forms]
+            wake = self._vote(forms, None)[:, WAKE]
+            vote = self._vote(forms, wake)
+            trust = np.interp(live.sum(), SECOND_LOOK_EPOCHS, (0, 1))
+            looked_at = with_second_look(vote, _standardised(forms[0]), trust)
+            probabilities[live] = tempered(
+                looked_at, self.temperature * (FIRST_LOOK + (1 - FIRST_LOOK) * trust)
+            )
+        return probabilities
+
+    @torch.no_grad()
+    def _vote(self, forms: Sequence[Powers], wake: np.ndarray | None) -> np.ndarray:
+        x = torch.stack([as_features(inputs_of(form, wake), self.encoder) for form in forms])
+        logits = torch.stack([network(x) for network in self.networks]).mean(dim=0).double().numpy()
+        ways = [form.as_hmc for form in forms]
+        says = [1 / ways.count(way) for way in ways]  # each cohort's way of reading counts alike
+        return special.softmax(np.average(logits, axis=0, weights=says), axis=1)
+
+    def state(self) -> State:
+        settings = {
+            "n_features": [each.n_features for each in self.networks],
+            "temperature": self.temperature,
+        }
+        return settings, nn.ModuleList(self.networks).state_dict()
+
+    @classmethod
+    def load(cls, state: State, encoder: Encoder, origin: Path) -> Self:
+        if not isinstance(encoder, Bands) or encoder.n_chans != 2:
+            raise InputError(f"{origin} does not belong with the encoder beside it. Fit it again.")
+        settings, tensors = state
+        with torch.random.fork_rng(devices=[]):
+            networks = tuple(map(BandNetwork, settings["n_features"]))
+        nn.ModuleList(networks).eval().load_state_dict(tensors)
+        return cls(encoder, networks, settings["temperature"])
+
+
+def _standardised(powers: Powers) -> np.ndarray:
+    """(epochs, every band of every channel), with zeros where there is no signal."""
+    columns = np.ma.masked_invalid(np.hstack([powers.eeg.reshape(len(powers.eog), -1), powers.eog]))
+    return ((columns - columns.mean(axis=0)) / columns.std(axis=0)).filled(0).clip(-LIMIT, LIMIT)

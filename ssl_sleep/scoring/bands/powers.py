@@ -1,0 +1,92 @@
+"""A recording as a table of band powers."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from ssl_sleep.core.epochs import live_channels
+from ssl_sleep.data.night import Night
+from ssl_sleep.data.reading.channels import is_posterior
+from ssl_sleep.encoders.band_powers import (
+    CACHED_EPOCHS,
+    N_BANDS,
+    PASS_BAND,
+    BandPowers,
+    clear_of_lines,
+    median_frame,
+)
+from ssl_sleep.encoders.scaling import Scaling
+
+LOST = 4.0
+"""In ln power: how far below the night's median every band lies where the electrode has come off."""
+LEAST_POWER = -3.0
+"""In ln µV², of the strongest band. No head gives less, though what is left of pure hum does."""
+
+
+class Powers(NamedTuple):
+    """Ln band powers of consecutive epochs, in any unit. They are NaN where a channel has no signal."""
+
+    eeg: np.ndarray
+    """(epochs, channels, 5)."""
+    eog: np.ndarray
+    """(epochs, 5)."""
+    sites: np.ndarray
+    """(channels,) 1 at the back of the head, -1 elsewhere on it, and 0 if that is not known."""
+    as_hmc: bool = False
+    """Whether the networks are to read them as they read HMC's table, and not as Sleep-EDF's."""
+
+    @property
+    def live(self) -> np.ndarray:
+        """(epochs,) bool: where some EEG channel has a signal."""
+        return np.isfinite(self.eeg[..., 0]).any(axis=1)
+
+    def rows(self, epochs: np.ndarray) -> "Powers":
+        return self._replace(eeg=self.eeg[epochs], eog=self.eog[epochs])
+
+    def channels(self, eeg: list[int] | np.ndarray, with_eog: bool) -> "Powers":
+        eog = self.eog if with_eog else no_eog(len(self.eog))
+        return Powers(self.eeg[:, eeg], eog, self.sites[eeg], self.as_hmc)
+
+
+def no_eog(n_epochs: int) -> np.ndarray:
+    return np.full((n_epochs, N_BANDS), np.nan, np.float32)
+
+
+def sites_of(labels: Sequence[str]) -> np.ndarray:
+    return np.array([{True: 1, False: -1, None: 0}[is_posterior(label)] for label in labels])
+
+
+def measure(night: Night) -> list[Powers]:
+    """All of its EEG channels and its first EOG, in three forms.
+
+    Sleep-EDF's table holds medians over each epoch, and HMC's holds means. Means show brief events, and
+    staged raw recordings better, so they are also read in Sleep-EDF's way.
+    """
+    sites = sites_of([channel.name for channel in night.channels if channel.role == "eeg"])
+    n_eeg = len(sites)
+    measured = [_of_channel(signal) for signal in night.signals.swapaxes(0, 1)[: n_eeg + 1]]
+    medians, means = np.stack(measured, axis=2)
+    eog = medians[:, n_eeg] if len(measured) > n_eeg else no_eog(len(night))
+    of_means = Powers(means[:, :n_eeg], eog, sites)
+    return [Powers(medians[:, :n_eeg], eog, sites), of_means, of_means._replace(as_hmc=True)]
+
+
+def _of_channel(signal: np.ndarray) -> np.ndarray:
+    """(epochs, times) in µV to (2, epochs, 5): medians, and means."""
+    front_end = BandPowers()
+    parts = []
+    for epochs in Scaling("microvolts", PASS_BAND)(signal[:, None])[:, 0].split(CACHED_EPOCHS):
+        densities = front_end.densities(epochs)
+        parts.append(torch.stack([median_frame(densities), densities.mean(dim=-2)]))
+    densities = torch.cat(parts, dim=1)
+    live = live_channels(signal)
+    powers = front_end.in_bands(densities * clear_of_lines(densities[0, torch.from_numpy(live)])).numpy()
+
+    medians = powers[0]
+    live &= medians.max(axis=1) > LEAST_POWER
+    if live.any():
+        live &= (medians > np.median(medians[live], axis=0) - LOST).any(axis=1)
+    powers[:, ~live] = np.nan
+    return powers
