@@ -107,9 +107,9 @@ class Levelling(Scaling):
 
     def __str__(self) -> str:
         return (
-            f"each channel band-passed {self.band[0]:g}-{self.band[1]:g} Hz and cleared of lines, then each of "
-            "its five bands amplified so that the lower quartile of its ln power in the night's live epochs "
-            f"is {REFERENCE}"
+            f"each channel band-passed {self.band[0]:g}-{self.band[1]:g} Hz and cleared of lines, then each "
+            "of its five bands amplified so that the lower quartile of its ln power in the night's live "
+            f"epochs is {REFERENCE}"
         )
 
     def filter(self, x: Tensor) -> Tensor:

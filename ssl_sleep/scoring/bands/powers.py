@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.signal import butter, sosfiltfilt
 
-from ssl_sleep.core.epochs import live_channels
+from ssl_sleep.core.epochs import SFREQ, live_channels
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.reading.channels import is_posterior
 from ssl_sleep.encoders.band_powers import (
@@ -17,7 +18,6 @@ from ssl_sleep.encoders.band_powers import (
     clear_of_lines,
     median_frame,
 )
-from ssl_sleep.encoders.scaling import Scaling
 
 LOST = 4.0
 """In ln power: how far below the night's median every band lies where the electrode has come off."""
@@ -77,7 +77,7 @@ def _of_channel(signal: np.ndarray) -> np.ndarray:
     """(epochs, times) in µV to (2, epochs, 5): medians, and means."""
     front_end = BandPowers()
     parts = []
-    for epochs in Scaling("microvolts", PASS_BAND)(signal[:, None])[:, 0].split(CACHED_EPOCHS):
+    for epochs in _band_passed(signal).split(CACHED_EPOCHS):
         densities = front_end.densities(epochs)
         parts.append(torch.stack([median_frame(densities), densities.mean(dim=-2)]))
     densities = torch.cat(parts, dim=1)
@@ -90,3 +90,10 @@ def _of_channel(signal: np.ndarray) -> np.ndarray:
         live &= (medians > np.median(medians[live], axis=0) - LOST).any(axis=1)
     powers[:, ~live] = np.nan
     return powers
+
+
+def _band_passed(signal: np.ndarray) -> torch.Tensor:
+    """The encoder's own band-pass, in a quicker form than its transform of the whole night."""
+    sections = butter(4, PASS_BAND, "bandpass", fs=SFREQ, output="sos")
+    finite = np.nan_to_num(signal, nan=0, posinf=0, neginf=0)
+    return torch.from_numpy(sosfiltfilt(sections, finite.ravel()).astype(np.float32)).view(signal.shape)
