@@ -21,4 +21,4 @@ def check_choice(kind: str, value: str, known: Collection[str]) -> None:
 
 def notice(message: str) -> None:
     """Tell the user about something that was worked around."""
-    logger.warning(message)
+    logger.warning(message.encode(errors="backslashreplace").decode())  # a file name need not be UTF-8
