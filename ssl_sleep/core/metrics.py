@@ -38,6 +38,11 @@ def scores(confusion: np.ndarray, stages: Sequence[int] = ALL_STAGES) -> dict[st
     return found
 
 
+def scores_over_scored(confusion: np.ndarray) -> dict[str, np.ndarray]:
+    """`scores` of one matrix, with macro-F1 over the stages that its rows hold."""
+    return scores(confusion, np.flatnonzero(confusion.sum(axis=1)).tolist())
+
+
 def reliability(confidence: np.ndarray, correct: np.ndarray, n_bins: int = 10) -> np.ndarray:
     """(3, bins): per bin of confidence, the count, the summed confidence and the number correct."""
     bins = np.minimum((confidence * n_bins).astype(int), n_bins - 1)

@@ -10,7 +10,7 @@ import numpy as np
 from ssl_sleep.core.epochs import N_STAGES, UNSCORED
 from ssl_sleep.core.errors import notice
 from ssl_sleep.core.files import remove_partial, write_json
-from ssl_sleep.core.metrics import confusion_matrix, scores
+from ssl_sleep.core.metrics import confusion_matrix, scores_over_scored
 from ssl_sleep.core.outputs import begin_or_continue
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.roles import has_eog, stand_ins
@@ -217,5 +217,5 @@ def _agreement(nights: Sequence[Night]) -> dict[str, float] | None:
             total += confusion_matrix(night.stages[both], night.second_stages[both])
     if not total.any():
         return None
-    found = scores(total, np.flatnonzero(total.sum(axis=1)).tolist())
+    found = scores_over_scored(total)
     return {name: float(found[name]) for name in ("accuracy", "macro_f1", "kappa")}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssl_sleep.core.epochs import STAGES, UNSCORED
 from ssl_sleep.core.errors import InputError, notice
-from ssl_sleep.core.metrics import confusion_matrix, scores
+from ssl_sleep.core.metrics import confusion_matrix, scores_over_scored
 from ssl_sleep.data.cohorts.base import Entry
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.reading.recording import read_stages
@@ -42,7 +42,7 @@ def confusion_with(entry: Entry, scored: ScoredNight, read: ReadOptions) -> np.n
 
 def agreement_of(confusion: np.ndarray) -> dict[str, Any]:
     """Scores as fractions. Macro-F1 averages over the stages that the hypnogram holds."""
-    found = scores(confusion, np.flatnonzero(confusion.sum(axis=1)).tolist())
+    found = scores_over_scored(confusion)
     return {
         "compared_epochs": int(confusion.sum()),
         **{name: round(float(found[name]), 4) for name in SCORES},

@@ -162,7 +162,7 @@ def _adapted(start: SleepStager, data: Data, seed: int, read: ReadOptions | None
     tables = [table for table in tables if table.forms[0].live.any()]
     if not tables:
         raise InputError("No night in --data has a usable epoch. Check the channels with `ssl-sleep info`.")
-    nights = [replace(table.night, usable=table.forms[0].live) for table in tables]
+    nights = [table.as_read for table in tables]
     if not count_labels(nights).any():
         notice("No night in --data has scored epochs, so the stager adapts to their signals alone.")
     start.encoder.provenance.asked_for |= named_channels(read or ReadOptions())

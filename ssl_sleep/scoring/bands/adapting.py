@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from ssl_sleep.core.epochs import N_STAGES, UNSCORED
-from ssl_sleep.data.splits import people
+from ssl_sleep.core.epochs import UNSCORED
+from ssl_sleep.data.splits import count_labels, people
 from ssl_sleep.probes.context.shares import TYPICAL_SHARES, odds_towards
 from ssl_sleep.scoring.bands.model import BandModel
 from ssl_sleep.scoring.bands.training import OPTIM, Table, label_rows, trained
@@ -27,8 +27,8 @@ KEPT = (0.5, 0.1)
 
 def adapted(model: BandModel, tables: Sequence[Table], seed: int) -> BandModel:
     """Every one of the ``tables`` has some epoch with a signal."""
-    labels = np.concatenate([table.stages for table in tables])
-    counts = np.bincount(labels[labels != UNSCORED], minlength=N_STAGES)
+    counts = count_labels([table.as_read for table in tables])
+    n_epochs = sum(len(table.stages) for table in tables)
     label_share = counts.sum() / (counts.sum() + EVEN_SHARE_LABELS)
     rows = label_rows(counts)
     guess_weights = label_rows(TYPICAL_SHARES * 100).sum(axis=0)
@@ -39,9 +39,9 @@ def adapted(model: BandModel, tables: Sequence[Table], seed: int) -> BandModel:
         scored = table.stages != UNSCORED
         stages = np.where(scored, table.stages, guesses.argmax(axis=1))
         targets = np.stack([rows[table.stages], guesses * guess_weights * ~scored[:, None]], axis=1)
-        chances = 1 / len(labels) + scored / max(counts.sum(), 1)
+        chances = 1 / n_epochs + scored / max(counts.sum(), 1)
         examples += table.examples(stages, targets, chances)
-    steps = int(np.clip(2 * len(labels) ** 0.5, *STEPS))
+    steps = int(np.clip(2 * n_epochs**0.5, *STEPS))
     tuned = trained(model, examples, replace(OPTIM, lr=RATE), steps, seed, (label_share, 1 - label_share))
     _pull_back(tuned, model, float(np.interp(n_people, PEOPLE, KEPT)))
     return tuned

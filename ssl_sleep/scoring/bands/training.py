@@ -13,6 +13,7 @@ from torch import Tensor
 from ssl_sleep.core.epochs import N_STAGES, UNSCORED
 from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.night import Night
+from ssl_sleep.data.splits import count_labels
 from ssl_sleep.encoders.band_powers import N_BANDS
 from ssl_sleep.encoders.bands import Bands
 from ssl_sleep.objectives.base import Batch, Objective, Optim
@@ -41,6 +42,11 @@ class Table(NamedTuple):
         """Of the epochs that have a signal."""
         return self.night.stages[self.forms[0].live]
 
+    @property
+    def as_read(self) -> Night:
+        """The night, usable wherever some EEG channel has a signal."""
+        return replace(self.night, usable=self.forms[0].live)
+
     def examples(self, stages: np.ndarray, targets: np.ndarray, chances: np.ndarray) -> list[Example]:
         targets = targets.astype(np.float32)
         return [
@@ -68,8 +74,7 @@ def train_model(
     encoder: Bands, tables: Sequence[Table], n_networks: int, steps: int, seed: int = 0
 ) -> BandModel:
     """Each cohort counts alike. Every other network is blind to the shape of the spectrum."""
-    all_stages = np.concatenate([table.stages for table in tables])
-    rows = label_rows(np.bincount(all_stages[all_stages != UNSCORED], minlength=N_STAGES))
+    rows = label_rows(count_labels([table.as_read for table in tables]))
     n_nights = Counter(table.night.cohort for table in tables)
     examples = []
     for table in tables:
