@@ -64,6 +64,15 @@ def test_it_stages_a_real_night_of_another_cohort(stager, real_data):
     assert f1_score(real.stages[real.scored], chosen[real.scored], average="macro") > 0.7
 
 
+def test_networks_that_disagree_make_it_less_sure_of_the_same_stages(stager, night):
+    divided = load_stager()
+    for network, sign in zip(divided.model.networks, (1, -1, 1, -1), strict=True):
+        network.output.bias.data[WAKE] += 2 * sign  # their average stays as it was
+    before, after = stager.predict(night), divided.predict(night)
+    assert np.array_equal(after.argmax(axis=1), before.argmax(axis=1))
+    assert after.max(axis=1).mean() < before.max(axis=1).mean() - 0.2
+
+
 def test_gain_polarity_and_the_order_of_channels_change_nothing(stager, night):
     order = [1, 0, 2]
     signals = night.signals[:, order] * np.array([-3, 0.5, 2], np.float32)[:, None]

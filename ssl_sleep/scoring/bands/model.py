@@ -28,6 +28,10 @@ TEMPERATURE = 1.8
 """It calibrated people who were left out of training, in both cohorts."""
 FIRST_LOOK = 0.7
 """Of the temperature, what a vote needs without the second look, which sharpens it."""
+USUAL_SPREAD = 0.4
+"""Of the networks' logits. They differ more on a kind of recording that is new to them, and err more."""
+CAUTION = (0.85, 3.0)
+"""The least and the most by which that spread multiplies the temperature."""
 
 
 @dataclass(frozen=True)
@@ -49,22 +53,25 @@ class BandModel(Classifier):
         probabilities = np.full((len(live), N_STAGES), 1 / N_STAGES, np.float32)
         if live.any():
             forms = [form.rows(live) for form in forms]
-            wake = self._vote(forms, None)[:, WAKE]
-            vote = self._vote(forms, wake)
+            first_vote, _ = self._vote(forms, None)
+            vote, spread = self._vote(forms, first_vote[:, WAKE])
             trust = np.interp(live.sum(), SECOND_LOOK_EPOCHS, (0, 1))
             looked_at = with_second_look(vote, _standardised(forms[0]), trust)
-            probabilities[live] = tempered(
-                looked_at, self.temperature * (FIRST_LOOK + (1 - FIRST_LOOK) * trust)
-            )
+            usual = self.temperature * (FIRST_LOOK + (1 - FIRST_LOOK) * trust)
+            caution = np.clip((spread / USUAL_SPREAD) ** 2, *CAUTION)
+            probabilities[live] = tempered(looked_at, usual * caution)
         return probabilities
 
     @torch.no_grad()
-    def _vote(self, forms: Sequence[Powers], wake: np.ndarray | None) -> np.ndarray:
+    def _vote(self, forms: Sequence[Powers], wake: np.ndarray | None) -> tuple[np.ndarray, float]:
+        """(epochs, 5) probabilities, and how far the networks' logits lie apart on average."""
         x = torch.stack([as_features(inputs_of(form, wake), self.encoder) for form in forms])
-        logits = torch.stack([network(x) for network in self.networks]).mean(dim=0).double().numpy()
+        logits = torch.stack([network(x) for network in self.networks]).double().numpy()
+        logits -= logits.mean(axis=-1, keepdims=True)
         ways = [form.as_hmc for form in forms]
         says = [1 / ways.count(way) for way in ways]  # each cohort's way of reading counts alike
-        return special.softmax(np.average(logits, axis=0, weights=says), axis=1)
+        vote = special.softmax(np.average(logits.mean(axis=0), axis=0, weights=says), axis=1)
+        return vote, float(logits.std(axis=0).mean())
 
     def state(self) -> State:
         settings = {
