@@ -32,12 +32,14 @@ class ReadOptions:
     manifest: Path | None = None
     """A CSV file that names the recordings, and their people, hypnograms or channels."""
     unit: str | None = None
-    """The unit of the channels, where their files name none or a wrong one: uV, mV or V."""
+    """The unit of the channels, where their files name none or a wrong one: uV, mV or V. Or a unit for each
+    channel or role, as in C4-M1=uV,eog=mV."""
     stage_codes: str | None = None
     """What a hypnogram's values mean: yasa (4 is REM), rk (4 is N3, 5 is REM), isruc, eesm, physip, alice,
-    or pairs such as 0=W,1=N1,2=N2,3=N3,5=REM,9=?."""
+    or pairs such as 0=W,1=N1,2=N2,3=N3,5=REM,9=?. X=note says that the annotation X is no stage."""
     stage_column: str | None = None
-    """The column of a hypnogram table that holds the stages, by name or by number from 1."""
+    """The column of a hypnogram table that holds the stages, by name or by number from 1; or a rater in
+    Wonambi's XML."""
     epoch_seconds: float | None = None
     """Seconds per value of a hypnogram that does not say, if not 30."""
     scorer: int | None = None

@@ -11,12 +11,15 @@ from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.core.files import locked
 from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.cohorts.base import Entry
+from ssl_sleep.data.hypnograms.table import description_of
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.options import ReadOptions, flag
 from ssl_sleep.data.reading.finding import find_nights
 from ssl_sleep.data.reading.recording import read_night
 from ssl_sleep.data.signals import COMPANION_SUFFIXES
+from ssl_sleep.data.signals.raw import later_parts_of_fif
 from ssl_sleep.data.store import (
+    READER_VERSION,
     description_path,
     is_store,
     load_night,
@@ -26,8 +29,6 @@ from ssl_sleep.data.store import (
     write_night,
 )
 
-READER_VERSION = 1
-"""Rises whenever the same files give other nights, so that stores are prepared again."""
 MAX_DEFAULT_WORKERS = 8
 _SAME_IN_A_STORE = ("eeg", "eog", "trim", "scorer", "drop_last")
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -61,6 +62,8 @@ def fill_store(
     """Prepare ``entries`` into a locked store, and return their nights. A ``mirror`` keeps no others."""
     _announce(entries)
     held = {} if mirror else _held_nights(out, options)
+    absorbed = _absorbed(entries) if held else set()
+    held = {name: night for name, night in held.items() if night["source"] not in absorbed}
     keys = [_key(entry, options) for entry in entries]
     try:
         write_index(out, options, held, finished=False)
@@ -74,7 +77,7 @@ def fill_store(
             if not isinstance(outcome, InputError):
                 night, _ = load_night(out, key)
                 nights.append(night)
-                listed[entry.name] = {"key": key, "source": _source(entry)}
+                listed[entry.name] = {"key": key, "source": _source(entry.path)}
 
         listed = _without_renamed(out, listed, nights)
         write_index(out, options, dict(sorted(listed.items())), finished=True)
@@ -131,7 +134,7 @@ def _update(entry: Entry, key: str, out: Path, options: ReadOptions, earlier: di
     if _stored(out, key):
         return False
     night = read_night(entry, options)
-    if earlier and earlier["source"] != _source(entry):
+    if earlier and earlier["source"] != _source(entry.path):
         other = _stored(out, earlier["key"])
         if other and (other.person, other.fingerprint) != (night.person, night.fingerprint):
             raise InputError(
@@ -195,14 +198,29 @@ def _announce(entries: list[Entry]) -> None:
 
 def _key(entry: Entry, options: ReadOptions) -> str:
     """Changes whenever the night would: with its files, its person or the options."""
-    files = [entry.path, *entry.hypnograms, *entry.sidecars, *map(entry.path.with_suffix, COMPANION_SUFFIXES)]
+    files = []
+    for each in (entry, *(part for _, part in entry.parts)):
+        files += [
+            each.path,
+            *each.hypnograms,
+            *each.sidecars,
+            *map(each.path.with_suffix, COMPANION_SUFFIXES),
+        ]
+        files += [*map(description_of, each.hypnograms), *later_parts_of_fif(each.path)]
     states = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.exists()]
     who = entry.name, entry.cohort, entry.subject, entry.site, entry.problem
     return digest(READER_VERSION, states, who, entry.eeg, entry.eog, replace(options, manifest=None).given())
 
 
-def _source(entry: Entry) -> str:
-    return digest(os.fsencode(entry.path.resolve()))
+def _absorbed(entries: list[Entry]) -> set[str]:
+    """The sources of the files that are part of another's night. A store may hold them as nights."""
+    paths = [file.path for entry in entries for file in entry.files if file.path != entry.path]
+    paths += [part for entry in entries for part in later_parts_of_fif(entry.path)]
+    return set(map(_source, paths))
+
+
+def _source(path: Path) -> str:
+    return digest(os.fsencode(path.resolve()))
 
 
 def _cores() -> int:

@@ -21,6 +21,8 @@ from ssl_sleep.data.options import ReadOptions, flag
 from ssl_sleep.data.reading.channels import Derivation, find_channel
 from ssl_sleep.data.reading.finding import STORE_FILE
 
+READER_VERSION = 2
+"""Rises whenever the same files give other nights, so that stores are prepared again."""
 _PLAIN_FIELDS = ("name", "subject", "cohort", "person", "fingerprint", "simulated", "onset", "epoch_seconds")
 _MEANT_BY_DEFAULT = {"scorer": 1, "drop_last": 0}
 
@@ -62,6 +64,7 @@ def write_night(store: Path, key: str, night: Night, trim: str) -> None:
         "channels": night.channels,
         "start": night.start and night.start.isoformat(),
         "trim": trim,
+        "reader": READER_VERSION,
         "bytes": array.stat().st_size,
         "stages": _digits(night.stages - UNSCORED),
         "second_stages": None if night.second_stages is None else _digits(night.second_stages - UNSCORED),
@@ -112,6 +115,7 @@ def read_store(store: Path, options: ReadOptions) -> list[Night]:
     if not index["finished"]:
         notice(f"The last preparation of {store} has not finished. Its earlier nights are used.")
     loaded = [load_night(store, listed["key"]) for listed in index["nights"].values()]
+    _mention_earlier_reader(store, [listed["key"] for listed in index["nights"].values()])
     prepared_with = _MEANT_BY_DEFAULT | index["options"]
     for name, value in options.given().items():
         if prepared_with.get(name) == value:
@@ -122,6 +126,15 @@ def read_store(store: Path, options: ReadOptions) -> list[Night]:
                 "Leave that out, or prepare the recordings again with it."
             )
     return with_copies_resolved([night for night, _ in loaded])
+
+
+def _mention_earlier_reader(store: Path, keys: list[str]) -> None:
+    readers = [read_json(description_path(store, key), "store").get("reader", 1) for key in keys]
+    if n_earlier := sum(reader != READER_VERSION for reader in readers):
+        notice(
+            f"{n_earlier} night(s) of {store} were prepared by another version, which may have misplaced "
+            "their stages. Run the same prepare command again, or `ssl-sleep check` on the store."
+        )
 
 
 def with_copies_resolved(nights: Sequence[Night]) -> list[Night]:

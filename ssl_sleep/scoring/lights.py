@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ssl_sleep.core.errors import InputError, notice
-from ssl_sleep.data.hypnograms.scoring import DAY, HOUR, seconds_of_day
+from ssl_sleep.data.hypnograms.times import DAY, HOUR, seconds_of_day
 from ssl_sleep.data.night import Night
 
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")

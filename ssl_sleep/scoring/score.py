@@ -122,7 +122,8 @@ def _score_entry(
 def _entries(source: Path, read: ReadOptions, agreement: bool) -> dict[Path, Entry]:
     """The recordings, each with its hypnogram if one lies beside it."""
     if source.is_dir():
-        return {entry.path: entry for entry in find_nights(source, read, skip=is_our_scoring)}
+        nights = find_nights(source, read, skip=is_our_scoring)
+        return {entry.path: entry for night in nights for entry in night.files}
     entry = lone_entry(source, read)
     if agreement:
         try:

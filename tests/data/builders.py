@@ -1,6 +1,6 @@
 """Recordings whose signal says which stage it is, so that a test can hear whether labels sit right."""
 
-from datetime import time
+from datetime import UTC, datetime, time
 
 import numpy as np
 from edfio import Edf, EdfAnnotation, EdfSignal
@@ -8,6 +8,7 @@ from edfio import Edf, EdfAnnotation, EdfSignal
 STAGES = [0, 0, 1, 2, 2, 3, 3, 2, 4, 4, 1, 0]
 WORDS = ["W", "N1", "N2", "N3", "R", "?"]
 TEN_PM = time(22)
+EVENING = datetime(2024, 3, 1, 22, tzinfo=UTC)
 
 
 def tones(stages=STAGES, rate=100, size=50.0, onset=0.0, epoch=30.0, seconds=None, seed=0):
@@ -82,3 +83,14 @@ def patch(path, offset, data):
     with path.open("r+b") as file:
         file.seek(offset)
         file.write(data)
+
+
+def scored_raw(start=EVENING, stages=STAGES, n_channels=1):
+    import mne
+
+    labels = ["C4-M1", "C3-M2", "F4-M1", "O2-M1"][:n_channels]
+    volts = 1e-6 * np.tile(tones(stages), (n_channels, 1))
+    raw = mne.io.RawArray(volts, mne.create_info(labels, 100, "eeg"), verbose="error").set_meas_date(start)
+    return raw.set_annotations(
+        mne.Annotations(30 * np.arange(len(stages)), 30, [WORDS[each] for each in stages])
+    )

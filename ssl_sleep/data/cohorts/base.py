@@ -37,6 +37,15 @@ class Entry:
     eog: tuple[str, ...] = ()
     problem: str = ""
     """Why it cannot be read, if that is plain from the folder."""
+    parts: tuple[tuple[float, "Entry"], ...] = ()
+    """For a night in several files: the second at which each begins, and that file as a night of its own."""
+    copies: tuple["Entry", ...] = ()
+    """The same night in other formats, which are not read."""
+
+    @property
+    def files(self) -> list["Entry"]:
+        """Each of its recordings as a night of its own."""
+        return [*([part for _, part in self.parts] or [self]), *self.copies]
 
 
 class Cohort:
@@ -101,7 +110,7 @@ class Cohort:
     def read_hypnogram(self, path: Path, options: ReadOptions) -> Scoring:
         # Published cohorts count from the start of the recording, whatever anonymising did to the clocks.
         scoring = read_scoring(path, options)
-        return replace(scoring, clock=None) if path.suffix.lower() in EDF_SUFFIXES else scoring
+        return replace(scoring, clock=None, rivals=()) if path.suffix.lower() in EDF_SUFFIXES else scoring
 
     def _hypnograms_by_night(self, files: list[Path]) -> dict[str, list[Path]]:
         """For each night, its files with the best ending that it has."""

@@ -10,12 +10,12 @@ from ssl_sleep.core.errors import notice
 from ssl_sleep.data.cohorts.base import Cohort, Entry, folders_above
 from ssl_sleep.data.hypnograms.scoring import NoStages, Scoring
 from ssl_sleep.data.hypnograms.table import from_rows
-from ssl_sleep.data.hypnograms.vocabulary import stage_of
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.reading.channels import microvolts_per
 from ssl_sleep.data.reading.limits import MAX_HYPNOGRAM_BYTES, check_file, parsing
 from ssl_sleep.data.reading.tables import Row, read_records, read_rows, read_text
 from ssl_sleep.data.signals.base import Lead, Recording
+from ssl_sleep.data.stage_words import stage_of
 
 DESCRIPTION = "dataset_description.json"
 ROOT_DEPTH = 4  # as in ROOT/sub-1/ses-1/eeg

@@ -1,4 +1,4 @@
-"""Laying a scoring on its recording: where each epoch starts, and which stage it has."""
+"""Laying a scoring on its recording: where each epoch starts, which stage it has, and whether they fit."""
 
 from dataclasses import replace
 
@@ -6,14 +6,8 @@ import numpy as np
 
 from ssl_sleep.core.epochs import EPOCH_SECONDS, UNSCORED
 from ssl_sleep.core.errors import InputError, notice
-from ssl_sleep.data.hypnograms.scoring import (
-    HOUR,
-    SHORT_EPOCH,
-    TOLERANCE,
-    Scoring,
-    is_multiple,
-    seconds_of_day,
-)
+from ssl_sleep.data.hypnograms.scoring import SHORT_EPOCH, TOLERANCE, Scoring, is_multiple
+from ssl_sleep.data.hypnograms.times import HOUR
 from ssl_sleep.data.signals.base import SLACK_SECONDS, Recording
 
 OUTSIDE_SHARE = 0.05
@@ -23,15 +17,14 @@ LEAST_COVERED_SHARE = 0.25
 USUAL_STEPS = (1, 2, 4, 5, 10, 15, SHORT_EPOCH, EPOCH_SECONDS, 60)
 """Seconds for each value of a list."""
 STEP_MISFIT = 0.02
+FINEST_SCORING = 10
+"""Seconds. A recording is seldom so small a part of its night that a finer step fits by chance."""
 
 
 def epochs_of(scoring: Scoring, seconds: float) -> tuple[np.ndarray, np.ndarray]:
     """The onset and stage of each whole epoch in the first ``seconds``, on the scorer's grid."""
     epoch = scoring.epoch_seconds
-    if scoring.lasts_to_end:
-        last = max(epoch, seconds - scoring.onsets[-1])
-        scoring = replace(scoring, durations=np.append(scoring.durations[:-1], last))
-    scored_onsets, stages = _single_epochs(scoring)
+    scored_onsets, stages = single_epochs(scoring, seconds)
 
     # Number the scored epochs, leaving room for the holes between them and for the time on either side.
     steps = np.maximum(1, np.rint(np.diff(scored_onsets) / epoch))
@@ -48,37 +41,6 @@ def epochs_of(scoring: Scoring, seconds: float) -> tuple[np.ndarray, np.ndarray]
     return onsets[inside], placed[inside]
 
 
-def aligned(scoring: Scoring, recording: Recording) -> Scoring:
-    """With its onsets counted from the start of the recording, going by their times of day."""
-    if scoring.clock is None:
-        return scoring
-    may_be_elapsed = scoring.clock == 0  # times from 00:00:00 need not be times of day
-    if recording.start is None:
-        if may_be_elapsed:
-            return replace(scoring, clock=None)
-        raise InputError(
-            f"{scoring.path} goes by the clock, and {recording.path.name} has no start time. "
-            "If they start together, give --ignore-clock."
-        )
-
-    # Without dates, each turn of the clock is a place where the scoring may lie.
-    period = scoring.clock_period
-    turns = np.arange(-1, recording.seconds // period + 1)
-    shifts = (scoring.clock - seconds_of_day(recording.start)) % period + period * turns
-    starts = np.maximum(shifts + scoring.onsets[0], 0)
-    ends = np.minimum(shifts + scoring.seconds, recording.seconds)
-    overlaps = ends - starts
-    whole_overlap = min(scoring.seconds, recording.seconds) - scoring.epoch_seconds
-    if may_be_elapsed and overlaps.max() < whole_overlap:
-        return replace(scoring, clock=None)
-    if (overlaps > max(0, overlaps.max()) - TOLERANCE).sum() > 1:
-        notice(
-            f"The clock times of {scoring.path} fit {recording.path.name} more than once, "
-            f"{period / HOUR:g} h apart. The earliest fit is used."
-        )
-    return replace(scoring, onsets=scoring.onsets + shifts[np.argmax(overlaps.round())])
-
-
 def check_fit(scoring: Scoring, recording: Recording, lenient: bool) -> None:
     """Refuse a scoring whose length or times do not fit the recording; if ``lenient``, only say so."""
     if scoring.is_list:
@@ -88,7 +50,8 @@ def check_fit(scoring: Scoring, recording: Recording, lenient: bool) -> None:
 
 
 def _check_length(scoring: Scoring, recording: Recording, lenient: bool) -> None:
-    seconds = recording.seconds + recording.missing_seconds
+    promised = recording.seconds + recording.missing_seconds
+    seconds = min(promised, recording.seconds, key=lambda length: abs(scoring.seconds - length))
     epoch = scoring.epoch_seconds
     difference = abs(scoring.seconds - seconds)
     if difference < epoch:
@@ -98,21 +61,33 @@ def _check_length(scoring: Scoring, recording: Recording, lenient: bool) -> None
         f"{scoring.path} has {count:,} stages ({scoring.seconds:,.0f} s), and {recording.path.name} has "
         f"{int(seconds // epoch):,} epochs ({seconds:,.0f} s)"
     )
-    fits = [step for step in USUAL_STEPS if abs(count * step / seconds - 1) < STEP_MISFIT]
-    if fits and fits[0] != scoring.durations[0]:
-        raise InputError(f"{problem}. They fit at {fits[0]} s a stage: give --epoch-seconds {fits[0]}.")
+    for step in USUAL_STEPS:
+        if step == scoring.durations[0] or abs(count * step / seconds - 1) >= STEP_MISFIT:
+            continue
+        if _repeats_each_epoch(scoring.stages, step):
+            raise InputError(f"{problem}. They fit at {step} s a stage: give --epoch-seconds {step}.")
+        problem += f". If each stage is for {step} s, give --epoch-seconds {step}"
     _report_misfit(scoring, problem, is_allowed=lenient or difference < epoch + TOLERANCE)
 
 
+def _repeats_each_epoch(stages: np.ndarray, step: int) -> bool:
+    """Whether a list surely has a value every ``step`` seconds, and is not just of a longer night."""
+    if step < FINEST_SCORING:
+        return True
+    changes = np.flatnonzero(np.diff(stages)) + 1
+    return step < SHORT_EPOCH and len(changes) > 3 and not (changes * step % EPOCH_SECONDS).any()
+
+
 def _check_times(scoring: Scoring, recording: Recording, lenient: bool) -> None:
-    seconds = recording.seconds + recording.missing_seconds
+    seconds = recording.seconds + max(0, recording.missing_seconds)
     scored = scoring.stages != UNSCORED
     starts = scoring.onsets[scored]
     ends = scoring.ends[scored]
     total = (ends - starts).sum()
     outside = total - (ends.clip(0, seconds) - starts.clip(0, seconds)).sum()
-    covers_little = scoring.seconds - scoring.onsets[0] < LEAST_COVERED_SHARE * seconds
-    if covers_little and not lenient and not scoring.lasts_to_end:
+    # The last of the marked stages may rightly be long.
+    least_share = LEAST_COVERED_SHARE / (5 if scoring.lasts_to_end else 1)
+    if scoring.seconds - scoring.onsets[0] < least_share * seconds and not lenient:
         notice(f"{scoring.path} covers only {total:,.0f} of the {seconds:,.0f} s of {recording.path.name}.")
     if outside <= scoring.epoch_seconds:
         return
@@ -120,6 +95,11 @@ def _check_times(scoring: Scoring, recording: Recording, lenient: bool) -> None:
         f"{scoring.path} is scored from {starts[0]:,.0f} to {ends[-1]:,.0f} s, and {recording.path.name} "
         f"lasts {seconds:,.0f} s"
     )
+    if scoring.clock and abs(outside - HOUR) < 10 * 60 and not lenient:
+        raise InputError(
+            f"{problem}. That is an hour off, as after a change of summer time or zone. If only its start is "
+            "wrong, give --ignore-clock; if the clock changed in the night, give onsets in seconds."
+        )
     _report_misfit(scoring, problem, is_allowed=lenient or outside < OUTSIDE_SHARE * total)
 
 
@@ -127,15 +107,19 @@ def _report_misfit(scoring: Scoring, problem: str, is_allowed: bool) -> None:
     if is_allowed:
         notice(f"{problem}. The stages that overlap it are used.")
         return
-    remedy = "Check that they belong together; --allow-length-mismatch keeps what overlaps."
-    if scoring.clock is not None:
+    condition = "its times are right" if scoring.clock else "they start together"
+    remedy = f"Check that they belong together. If {condition}, --allow-length-mismatch keeps what overlaps."
+    if scoring.clock:
         remedy += " If a clock is wrong and they start together, give --ignore-clock."
     raise InputError(f"{problem}. {remedy}")
 
 
-def _single_epochs(scoring: Scoring) -> tuple[np.ndarray, np.ndarray]:
-    """The onset and stage of each epoch that the scoring covers."""
+def single_epochs(scoring: Scoring, seconds: float) -> tuple[np.ndarray, np.ndarray]:
+    """The onset and stage of each epoch that the scoring covers, in a recording of ``seconds``."""
     epoch = scoring.epoch_seconds
+    if scoring.lasts_to_end:
+        last = max(epoch, seconds - scoring.onsets[-1])
+        scoring = replace(scoring, durations=np.append(scoring.durations[:-1], last))
     are_whole = is_multiple(scoring.durations[:-1], epoch).all()
     are_apart = (scoring.ends[:-1] - scoring.onsets[1:] < 2 * TOLERANCE).all()
     if not (are_whole and are_apart):

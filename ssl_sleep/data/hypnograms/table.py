@@ -1,194 +1,136 @@
 """Hypnograms as text or Excel tables: plain lists, numbered epochs, bouts, and exports with clock times."""
 
 import re
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from ssl_sleep.core.epochs import EPOCH_SECONDS
-from ssl_sleep.core.errors import InputError, notice
-from ssl_sleep.data.hypnograms.columns import Column, stage_column, time_columns
-from ssl_sleep.data.hypnograms.events import required_scoring
-from ssl_sleep.data.hypnograms.header import split_table
-from ssl_sleep.data.hypnograms.scoring import DAY, Scoring, listed, no_stages, timed
-from ssl_sleep.data.hypnograms.times import has_thousands_marks, numbers, since_first, time_of_day
-from ssl_sleep.data.hypnograms.vocabulary import (
-    QUOTED_LENGTH,
-    code_of,
-    decode,
-    is_known,
-    legend_in,
-    parse_coding,
+from ssl_sleep.core.errors import notice
+from ssl_sleep.data.hypnograms.clocks import clock_in
+from ssl_sleep.data.hypnograms.columns import Column, stage_column
+from ssl_sleep.data.hypnograms.header import Table, split_table
+from ssl_sleep.data.hypnograms.names import counts_epochs
+from ssl_sleep.data.hypnograms.onsets import by_onsets
+from ssl_sleep.data.hypnograms.scoring import Scoring, no_stages, stated_start
+from ssl_sleep.data.hypnograms.sequences import (
+    by_durations,
+    by_ends,
+    by_epoch_numbers,
+    by_lines,
+    numbers_rows_only,
+    starts_from_ends,
 )
+from ssl_sleep.data.hypnograms.stage_rows import StageRows
+from ssl_sleep.data.hypnograms.time_columns import TimeColumns, is_row_counter, is_wall_clock, time_columns
+from ssl_sleep.data.hypnograms.vocabulary import legend_in, parse_coding
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.data.reading.tables import ANNOTATION_MARK, Row, read_rows, read_text
-from ssl_sleep.data.signals.base import Annotation
-from ssl_sleep.data.signals.edf import parse_annotations
+from ssl_sleep.data.reading.tables import Row, read_text
 
 ELAN_CODES = "0=W,1=N1,2=N2,3=N3,4=N3,5=REM,-1=?,-2=?"
+U_TIME_COLUMNS = ("onset (s)", "duration (s)", "stage")
+LONGEST_PREAMBLE_LINE = 400
+
 _DECLARED_STEP = re.compile(
     r"(?im)^time_base\s+(\d+\.?\d*)|1 value per (\d+) sec|epoch (?:length|duration)\W+(\d+)"
 )
+_DECLARED_COUNT = re.compile(r"epoch_nb\s+(\d{1,9})")
+_DECLARED_START = re.compile(r"(?im)^\W*(orig_time|(?:scoring )?start(?:[ _]?(?:time|zeit))?)[ :=]+(\d.*)$")
 _BOAS_COLUMN = re.compile(r"(?i)\bstage_(hum|ai)\b")
 
 
-@dataclass(frozen=True)
-class _StageRows:
-    """A table whose column of stages has been found."""
-
-    path: Path
-    rows: list[Row]
-    column: Column
-    options: ReadOptions
-
-    @cached_property
-    def is_stage(self) -> np.ndarray:
-        coding = parse_coding(self.options.stage_codes)
-        return np.array([is_known(cell, coding) or bool(code_of(cell)) for cell in self.column.cells])
-
-    def texts(self, kept: np.ndarray) -> list[str]:
-        return np.array(self.column.cells)[kept].tolist()
-
-    def stages(self, kept: np.ndarray) -> list[int]:
-        return decode(self.path, self.texts(kept), self.options.stage_codes)
-
-    def check_timed(self, column: Column, times: np.ndarray) -> None:
-        """Refuse a row that has a stage, and no time in ``column``."""
-        untimed = np.flatnonzero(self.is_stage & ~np.isfinite(times))
-        if len(untimed):
-            line = self.rows[untimed[0]].line
-            cell = column.cells[untimed[0]][:QUOTED_LENGTH]
-            raise InputError(
-                f"{self.path}, line {line}: {cell!r} does not say when its stage is. "
-                "Give a number, or a time with seconds such as 23:00:30."
-            )
-
-
-def read_table(path: Path, options: ReadOptions) -> Scoring:
-    if path.suffix.lower() != ".xlsx":
-        text = read_text(path)
-        if ANNOTATION_MARK in text:
-            return required_scoring(path, parse_annotations(text.encode()), options)
-    return from_rows(path, read_rows(path), options)
+def description_of(path: Path) -> Path:
+    """Where Visbrain keeps the coding of a list."""
+    return path.with_name(f"{path.stem}_description.txt")
 
 
 def from_rows(path: Path, rows: list[Row], options: ReadOptions) -> Scoring:
-    preamble, rows, columns = split_table(rows, parse_coding(options.stage_codes))
-    if not rows:
+    parts = split_table(rows, parse_coding(options.stage_codes))
+    if not parts.rows:
         raise no_stages(path)
+    preamble = "\n".join(" ".join(row.cells)[:LONGEST_PREAMBLE_LINE] for row in parts.preamble)
     options = _with_declared(path, preamble, options)
-    table = _StageRows(path, rows, stage_column(path, columns, options.stage_column), options)
+    columns = _with_fixed_names(path, parts.columns)
+    table = StageRows(path, parts.rows, stage_column(path, columns, options.stage_column), options)
     others = [column for column in columns if column is not table.column and column.n_filled]
-    is_visbrain = any(line.startswith("*") for line in preamble)
-    times = time_columns(path, others, is_visbrain)
+    times = time_columns(path, others, _is_visbrain(preamble))
     if not table.is_stage.any():
-        raise no_stages(path)
-
-    # The surest way to place the stages comes first.
-    if times.onset:
-        return _by_onsets(table, times.onset, times.duration, times.end)
-    if times.duration:
-        return _end_to_end(table, times.duration, are_ends=times.end is not None)
-    if times.end:
-        return _end_to_end(table, times.end, are_ends=True)
-    if times.epoch:
-        return _by_epoch_numbers(table, times.epoch)
-    return _by_row_order(table, preamble)
-
-
-def _by_onsets(table: _StageRows, onset: Column, duration: Column | None, end: Column | None) -> Scoring:
-    grouped = has_thousands_marks(onset.cells)
-    onsets = _seconds(onset, grouped)
-    table.check_timed(onset, onsets)
-    durations = np.zeros(len(onsets))
-    if duration:
-        durations = np.nan_to_num(_seconds(duration, grouped))
-    elif end and end.is_clock == onset.is_clock:
-        wrap = DAY / 2 if end.is_clock else np.inf
-        durations = np.nan_to_num(_seconds(end, grouped) - onsets) % wrap
-    kept = np.isfinite(onsets)
-    clock = None
-    period = DAY
-    if onset.is_clock:
-        onsets, clock, period = since_first(table.path, onsets, table.is_stage)
-
-    has_other_events = not table.is_stage[kept].all()
-    if table.column.kind == "event" or (has_other_events and (duration or end)):
-        events = list(map(Annotation, onsets[kept], durations[kept], table.texts(kept)))
-        scoring = required_scoring(table.path, events, table.options)
-    else:
-        stages = table.stages(kept)
-        scoring = timed(table.path, onsets[kept], durations[kept], stages, table.options.epoch_seconds)
-    return replace(scoring, clock=clock, clock_period=period)
-
-
-def _end_to_end(table: _StageRows, column: Column, are_ends: bool) -> Scoring:
-    """Each stage begins where the last ends. ``column`` holds their ends or their durations."""
-    seconds = _seconds(column, has_thousands_marks(column.cells))
-    table.check_timed(column, seconds)
-    kept = np.isfinite(seconds)
-    seconds = seconds[kept]
-    # Visbrain's "Duration" is the time at which each stage ends.
-    only_rise = (np.diff(seconds) > 0).all()
-    ends = seconds if are_ends or only_rise else np.cumsum(seconds)
-    onsets = np.append(0, ends[:-1])
-    return timed(table.path, onsets, ends - onsets, table.stages(kept), table.options.epoch_seconds)
-
-
-def _by_epoch_numbers(table: _StageRows, column: Column) -> Scoring:
-    epochs = numbers(column.cells, has_thousands_marks(column.cells))
-    table.check_timed(column, epochs)
-    kept = np.isfinite(epochs)
-    stages = table.stages(kept)
-    first_number = min(1, epochs[kept].min())  # they count from 1, unless there is a 0
-    positions = epochs[kept] - first_number
-    seconds = table.options.epoch_seconds
-    if np.array_equal(np.sort(positions), np.arange(len(positions))):
-        return listed(table.path, np.array(stages)[np.argsort(positions)].tolist(), seconds)
-    if len(positions) > 1 and np.median(np.abs(np.diff(positions))) != 1:
-        raise InputError(
-            f"{table.path}: the numbers in {column.name!r} do not count epochs one by one. "
-            "If they are seconds, call the column 'onset'."
-        )
-    step = seconds or EPOCH_SECONDS
-    return timed(table.path, positions * step, np.full(len(stages), step), stages, seconds)
-
-
-def _by_row_order(table: _StageRows, preamble: list[str]) -> Scoring:
-    stages = decode(table.path, table.column.cells, table.options.stage_codes)
-    # Visbrain pads Elan's files beyond the count in their header.
-    declared = re.search(r"epoch_nb\s+(\d+)", " ".join(preamble))
-    if declared and 0 < int(declared[1]) < len(stages):
+        raise no_stages(path, has_columns=bool(others))
+    for column in columns:
+        if column.kind in TimeColumns._fields and not column.n_filled:
+            notice(f"{path}: its column {column.name!r} is empty, so the stages are placed without it.")
+    if parts.doubtful and others:
         notice(
-            f"{table.path} has {len(stages):,} values, and its header counts {declared[1]}. "
-            "The rest are not read."
+            f"{path}, line {parts.doubtful[0].line} looks like an epoch, "
+            "but is above the header and not read."
         )
-        stages = stages[: int(declared[1])]
-    return listed(table.path, stages, table.options.epoch_seconds)
+    return _with_declared_start(_placed(table, times, parts, preamble), preamble)
 
 
-def _seconds(column: Column, grouped: bool) -> np.ndarray:
-    if column.is_clock:
-        return np.array([time_of_day(cell) for cell in column.cells], float)
-    return numbers(column.cells, grouped) * column.seconds_per_unit
+def _placed(table: StageRows, times: TimeColumns, parts: Table, preamble: str) -> Scoring:
+    """The surest way to place the stages comes first."""
+    has_numbers = times.epoch is not None and not numbers_rows_only(table, times)
+    counts_epochs_surely = has_numbers and times.epoch is not None and not is_row_counter(times.epoch)
+    if table.options.ignore_clock and counts_epochs_surely and times.onset and is_wall_clock(times.onset):
+        times = times._replace(onset=None, end=None)
+
+    if times.onset:
+        return by_onsets(table, times.onset, times)
+    if times.end and times.epoch and has_numbers and counts_epochs(times.end.name):
+        return by_epoch_numbers(table, times.epoch, times)
+    if times.end and _is_visbrain(preamble):
+        return by_ends(table, table.checked(times.end, times.end.seconds))
+    if times.end:
+        onset = starts_from_ends(table, times.end, times.duration)
+        end = times.end
+        if counts_epochs(end.name):
+            end = Column("end (s)", [str(value * table.epoch) for value in end.values])
+        return by_onsets(table, onset, times._replace(end=end))
+    if times.epoch and has_numbers:
+        return by_epoch_numbers(table, times.epoch, times)
+    if times.duration:
+        return by_durations(table, times.duration, _is_visbrain(preamble))
+    count = _DECLARED_COUNT.search(preamble)
+    return by_lines(table, parts, int(count[1]) if count else None)
 
 
-def _with_declared(path: Path, preamble: list[str], options: ReadOptions) -> ReadOptions:
+def _is_visbrain(preamble: str) -> bool:
+    return any(line.startswith("*") for line in preamble.splitlines())
+
+
+def _with_fixed_names(path: Path, columns: list[Column]) -> list[Column]:
+    """U-Time's files have no header, and always the same columns."""
+    filled = [column for column in columns if column.n_filled]
+    if (
+        path.suffix.lower() != ".ids"
+        or len(filled) != len(U_TIME_COLUMNS)
+        or any(each.kind for each in filled[:2])
+    ):
+        return columns
+    return [Column(name, column.cells) for name, column in zip(U_TIME_COLUMNS, filled, strict=True)]
+
+
+def _with_declared_start(scoring: Scoring, preamble: str) -> Scoring:
+    """MNE's onsets count from its ``orig_time``. A vaguer start is believed only of a scoring from zero."""
+    declared = _DECLARED_START.search(preamble)
+    clock = declared and clock_in(declared[2])
+    has_clock = any(reading.clock for reading in (scoring, *scoring.rivals))
+    if not declared or not clock or has_clock or (declared[1] != "orig_time" and scoring.onsets[0] != 0):
+        return scoring
+    return stated_start(scoring, clock)
+
+
+def _with_declared(path: Path, preamble: str, options: ReadOptions) -> ReadOptions:
     """``options``, completed by what the file's first lines or Visbrain's description file declare."""
-    text = "\n".join(preamble)
-    codes = legend_in(preamble)
-    description = path.with_name(f"{path.stem}_description.txt")
+    codes = legend_in(preamble.splitlines())
+    description = description_of(path)
     if description.is_file():
         pairs = dict(re.findall(r"(\w+)[ \t]+(-?[\d.]+)", read_text(description)))
-        text = f"time_base {pairs.get('time', 1)}"
+        preamble = f"time_base {pairs.get('time', 1)}"
         codes = legend_in(f"{code}={name}" for name, code in pairs.items())
-    if _BOAS_COLUMN.search(text):
+    if _BOAS_COLUMN.search(preamble):
         codes = "yasa"
-    if "epoch_list" in text.lower():
+    if "epoch_list" in preamble.lower():
         codes = ELAN_CODES
-    step = _DECLARED_STEP.search(text)
+    step = _DECLARED_STEP.search(preamble)
     seconds = float(step[1] or step[2] or step[3]) if step else None
     return replace(
         options, stage_codes=options.stage_codes or codes, epoch_seconds=options.epoch_seconds or seconds

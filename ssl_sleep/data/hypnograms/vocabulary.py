@@ -1,13 +1,12 @@
-"""What the words and numbers of a hypnogram mean."""
+"""From the values of a hypnogram to stages: codings, legends, and refusing what is unknown."""
 
 import re
-import unicodedata
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ssl_sleep.core.epochs import N1, N2, N3, REM, UNSCORED, WAKE
+from ssl_sleep.core.epochs import REM, UNSCORED, WAKE
 from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.data.stage_words import is_coarse, name_in, plain, stage_of
 
 CODINGS = {
     "yasa": "0=W,1=N1,2=N2,3=N3,4=REM,-1=?,-2=?,8=?",
@@ -17,51 +16,21 @@ CODINGS = {
     "physip": "0=N3,1=N2,2=N1,3=REM,4=W,5=?",
     "alice": "11=W,12=N1,13=N2,14=N3,15=REM",
 }
-_SPELLINGS = {
-    WAKE: "w wk wake awake waking wakefulness s0 n0 eveil veille wach veglia vigilia despierto wakker vaken",
-    N1: "n1 s1 nrem1 nonrem1 nr1",
-    N2: "n2 s2 nrem2 nonrem2 nr2",
-    N3: "n3 s3 nrem3 nonrem3 nr3 n4 s4 nrem4 nonrem4 nr4 n34 s34 sws",
-    REM: "r rem sp paradoxal mor",
-    UNSCORED: "? ?? u a m mt na nan ns uns unscored notscored nostage unstaged unknown undefined art "
-    "artefact artifact movement movementtime mvt",
-}
-_WORDS = {word: stage for stage, words in _SPELLINGS.items() for word in words.split()}
-_STAGE_NUMBERS = {"0": WAKE, "1": N1, "2": N2, "3": N3, "4": N3}
-_PREFIX = re.compile(r"(?:sleep|schlaf)?(?:stage|stadium|stade|stadio|fase)|sleep")
-_COARSE = ("nrem", "nonrem", "light", "deep", "sleep", "lightsleep", "deepsleep")
-LONGEST_STAGE_NAME = 15  # "Sleep stage" and a short word, in `plain` letters
+NOTE = "note"
+"""In a coding, what an annotation means that is no stage."""
 FEWEST_IN_LEGEND = 4
 QUOTED_LENGTH = 30  # of a file's text in a message
 QUOTED_CODES = 12
-
-
-def plain(text: str) -> str:
-    """Lower-case letters and digits, without accents."""
-    return re.sub(r"[^\w?]|_", "", unicodedata.normalize("NFKD", text).casefold())
-
-
-@lru_cache(maxsize=4096)
-def stage_of(text: str) -> int | None:
-    """The stage that a word means. A bare number means nothing without its coding."""
-    word = plain(re.split(r"@@|\|", text)[0])
-    if prefix := _PREFIX.match(word):
-        word = word[prefix.end() :].removesuffix("sleep")
-        return _WORDS.get(word, _STAGE_NUMBERS.get(word))
-    return _WORDS.get(word.removesuffix("sleep"))
 
 
 def is_known(text: str, coding: dict[str, int]) -> bool:
     return stage_of(text) is not None or key_of(text) in coding
 
 
-def claims_to_be_stage(text: str) -> bool:
-    return plain(text).startswith("sleepstage") and len(plain(text)) <= LONGEST_STAGE_NAME
-
-
 def code_of(text: str) -> str | None:
     """A whole number in one spelling, however a spreadsheet saved it."""
-    number = re.fullmatch(r"'?([+-]?\d{1,3})(?:[.,]0*(?:e\+?0+)?)?", text.replace("−", "-"), re.IGNORECASE)
+    digits = name_in(text).replace("−", "-")
+    number = re.fullmatch(r"'?([+-]?\d{1,3})(?:[.,]0*(?:e\+?0+)?)?", digits, re.IGNORECASE)
     return str(int(number[1])) if number else None
 
 
@@ -69,8 +38,7 @@ def parse_coding(coding: str | None) -> dict[str, int]:
     """A named coding, or pairs such as ``0=W,1=N1``, keyed by `key_of`."""
     if not coding:
         return {}
-    pairs = [pair.rpartition("=") for pair in CODINGS.get(coding.lower(), coding).split(",")]
-    meanings = {key_of(value.strip()): stage_of(stage) for value, _, stage in pairs}
+    meanings = {key: stage_of(stage) for key, stage in _pairs(coding) if plain(stage) != NOTE}
     if "" in meanings or None in meanings.values():
         raise InputError(
             f"Unknown --stage-codes {coding!r}. Give one of {', '.join(CODINGS)}, "
@@ -79,21 +47,31 @@ def parse_coding(coding: str | None) -> dict[str, int]:
     return {key: stage for key, stage in meanings.items() if stage is not None}
 
 
+def notes_in(coding: str | None) -> set[str]:
+    """The keys of the annotations that ``coding`` says are no stages."""
+    return {key for key, stage in _pairs(coding) if plain(stage) == NOTE} if coding else set()
+
+
+def _pairs(coding: str) -> list[tuple[str, str]]:
+    pairs = [pair.rpartition("=") for pair in CODINGS.get(coding.lower(), coding).split(",")]
+    return [(key_of(value.strip()), stage) for value, _, stage in pairs]
+
+
 def key_of(text: str) -> str:
-    return code_of(text) or plain(text) or text
+    return code_of(text) or plain(name_in(text)) or text
 
 
 def legend_in(lines: Iterable[str]) -> str | None:
     """The coding that comments such as ``0: Wake, 1: N1`` spell out."""
-    pairs = re.findall(r"(-?\d+)\s*[:=]\s*([^\W\d]\w*(?: \d\b(?!\s*[:=]))?)", "\n".join(lines))
+    pairs = re.findall(r"(-?\d{1,3})\s{0,9}[:=]\s*([^\W\d]\w*(?: \d\b(?!\s*[:=]))?)", "\n".join(lines))
     known = [f"{code}={word}" for code, word in pairs if stage_of(word) is not None]
     if len(known) < FEWEST_IN_LEGEND:
         return None
     return ",".join(["-1=?", "-2=?", *known])
 
 
-def decode(path: Path, values: Iterable[str], coding: str | None) -> list[int]:
-    """The stage of each value; an empty one is unscored."""
+def decode(path: Path, values: Iterable[str], coding: str | None, places: Sequence[str] = ()) -> list[int]:
+    """The stage of each value; an empty one is unscored. ``places`` say where each stands in the file."""
     values = list(values)
     distinct = list(dict.fromkeys(values))
     meanings = parse_coding(coding) or _safe_coding(path, distinct)
@@ -103,21 +81,27 @@ def decode(path: Path, values: Iterable[str], coding: str | None) -> list[int]:
             continue
         stage = meanings.get(key_of(value), stage_of(value))
         if stage is None:
-            raise unknown_stage(path, value, f"entry {values.index(value) + 1}")
+            index = values.index(value)
+            raise unknown_stage(path, value, places[index] if places else f"entry {index + 1}")
         stages[value] = stage
     return [stages[value] for value in values]
 
 
-def unknown_stage(path: Path, value: str, where: str) -> InputError:
-    if plain(value) in _COARSE:
-        return InputError(
-            f"{path} has the stage {value!r} ({where}), from a scoring with fewer than five stages, "
+def unknown_stage(path: Path, value: str, where: str, may_be_note: bool = False) -> InputError:
+    name = value[:QUOTED_LENGTH]
+    if is_coarse(value):
+        message = (
+            f"{path} has the stage {name!r} ({where}), from a scoring with fewer than five stages, "
             "which cannot be expanded. Give a five-stage hypnogram."
         )
-    return InputError(
-        f"{path} has the unknown stage {value[:QUOTED_LENGTH]!r} ({where}). "
-        "Correct it, or say what the values mean with --stage-codes, as in --stage-codes '0=W,1=N1,X=?'."
-    )
+    else:
+        message = (
+            f"{path} has the unknown stage {name!r} ({where}). "
+            "Correct it, or say what the values mean with --stage-codes, as in --stage-codes '0=W,1=N1,X=?'."
+        )
+    if may_be_note:
+        message += f" If it is only a note, give --stage-codes '{name}={NOTE}'."
+    return InputError(message)
 
 
 def _safe_coding(path: Path, values: list[str]) -> dict[str, int]:

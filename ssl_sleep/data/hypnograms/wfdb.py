@@ -9,10 +9,11 @@ import numpy as np
 from ssl_sleep.core.epochs import EPOCH_SECONDS, UNSCORED
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.hypnograms.scoring import Scoring, no_stages, timed
-from ssl_sleep.data.hypnograms.vocabulary import decode, stage_of
+from ssl_sleep.data.hypnograms.vocabulary import decode
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.reading.limits import check_duration
 from ssl_sleep.data.signals.wfdb import read_header
+from ssl_sleep.data.stage_words import stage_of
 
 CHALLENGE_RATE = 200.0
 _STEP_BITS = 10
@@ -27,7 +28,8 @@ def read_wfdb_annotations(path: Path, options: ReadOptions) -> Scoring:
     length = 0
     if header.is_file():
         rate, length, _ = read_header(header)
-    marks = [(sample, text) for sample, text in _notes(path) if text.isalnum() and stage_of(text) is not None]
+    # Events begin and end with a bracket. Any other single word is a stage, whether or not it is known.
+    marks = [(sample, text) for sample, text in _notes(path) if text.isalnum() or _is_stage(text)]
     stages = decode(path, [text for _, text in marks], options.stage_codes)
     onsets = np.array([sample for sample, _ in marks]) / rate
     return _changes(path, onsets, stages, length / rate)
@@ -45,6 +47,10 @@ def read_stage_masks(path: Path, options: ReadOptions) -> Scoring:
             stages[mask[()].ravel() > 0] = stage
     changes = np.flatnonzero(np.diff(stages, prepend=np.int8(UNSCORED)))
     return _changes(path, changes / CHALLENGE_RATE, stages[changes].tolist(), len(stages) / CHALLENGE_RATE)
+
+
+def _is_stage(text: str) -> bool:
+    return stage_of(text) is not None and text == text.strip("()")
 
 
 def _changes(path: Path, onsets: np.ndarray, stages: list[int], end: float) -> Scoring:

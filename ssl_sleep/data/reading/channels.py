@@ -1,6 +1,7 @@
 """What a channel's label and unit mean, however they are written, and how to derive one from others."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,17 @@ _ELECTRODE = rf"(?:{_SCALP}|[ame][12]|[lr]oc|cle|ler|ref|avg)"
 _SAME = {"a1": "m1", "a2": "m2", "loc": "e1", "roc": "e2"}
 _EYES = {"l": "e1", "left": "e1", "r": "e2", "right": "e2"}
 _EYE_LABEL = re.compile(r"eog ?(l|left|r|right)(?: horiz)?( .*)?|([lr]) ?eog")
+_EYE = "(?:eye|oeil|œil|auge|ojo|occhio|olho|oog)"
+_PLAIN_EYES = {
+    electrode: re.compile(rf"(?:eog)?(?:(?:{side}){_EYE}|{_EYE}(?:{side}))({_ELECTRODE})?")
+    for electrode, side in {
+        "e1": "l|left|li|links|linkes|linker|g|gauche|izq|izquierdo|sx|sinistro|esq|esquerdo",
+        "e2": "r|right|re|rechts|rechtes|rechter|d|droit|der|derecho|dx|destro|dir|direito",
+    }.items()
+}
+_SOCKET = re.compile(r"(?:(?:eeg|\d)\W*)?([a-h])(\d{1,3})(?:\W+(?:ref|cms))?", re.IGNORECASE)
+_FEWEST_SOCKETS = {"c": 7, "f": 11}  # in a row from 1; fewer are electrodes
+_FEWEST_OTHER_SOCKETS = 5
 _MICROVOLTS_BY_PREFIX = {
     **dict.fromkeys(("u", "μ", "âμ", "î¼", "\x83ê", "ƒê", "micro", "mc"), 1.0),  # µ in several encodings
     **dict.fromkeys(("m", "milli"), 1e3),
@@ -38,6 +50,9 @@ def electrodes(label: str) -> tuple[str, ...]:
         side = eye[1] or eye[3]
         reference = eye[2] or ""
         words = [_EYES[side], *reference.split()]
+    for electrode, pattern in _PLAIN_EYES.items():
+        if plain_eye := pattern.fullmatch("".join(words)):
+            words = [electrode, plain_eye[1] or ""]
     named = re.fullmatch(rf"(?:eeg|eog|psg)?({_ELECTRODE})({_ELECTRODE})?", "".join(words))
     if named:
         return tuple(_SAME.get(word, word) for word in named.groups() if word and word != "ref")
@@ -57,6 +72,20 @@ def role_of(label: str) -> str | None:
     if "eeg" in label.casefold() or re.fullmatch(_SCALP, first):
         return "eeg"
     return None
+
+
+def sockets_among(labels: Sequence[str]) -> set[str]:
+    """The labels that number a cap's sockets, as BioSemi's A1 to D32 and EGI's E1 to E256 do."""
+    banks: dict[str, dict[int, str]] = defaultdict(dict)
+    for label in labels:
+        if socket := _SOCKET.fullmatch(label):
+            banks[socket[1].lower()][int(socket[2])] = label
+    return {
+        label
+        for letter, bank in banks.items()
+        if bank.keys() >= set(range(1, 1 + _FEWEST_SOCKETS.get(letter, _FEWEST_OTHER_SOCKETS)))
+        for label in bank.values()
+    }
 
 
 def is_posterior(label: str) -> bool | None:
@@ -115,7 +144,7 @@ def listed(labels: Sequence[str], most: int = 40) -> str:
 
 def microvolts_per(unit: str) -> float | None:
     """How many µV one ``unit`` is, or None if it is not a known voltage."""
-    spelled = unit.casefold().strip("[]() ").replace(" ", "")
+    spelled = unit.casefold().strip("[]() \t").replace(" ", "")
     for volt in ("volts", "volt", "v"):
         if spelled.endswith(volt):
             return _MICROVOLTS_BY_PREFIX.get(spelled.removesuffix(volt))

@@ -7,18 +7,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.cohorts import reader_of
 from ssl_sleep.data.cohorts.base import Entry
 from ssl_sleep.data.cohorts.bids import DESCRIPTION
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.reading.manifest import Listing, manifest_of, read_listings
+from ssl_sleep.data.reading.nearby import by_night, is_companion, night_in
 from ssl_sleep.data.signals import EDF_SUFFIXES, READERS
 from ssl_sleep.data.signals.edf import holds_only_annotations
 from ssl_sleep.data.signals.extracts import array_names
+from ssl_sleep.data.signals.raw import is_later_part_of_fif, other_kind_of_fif
 
 STORE_FILE = "store.json"
 _SCORING_ENDINGS = ("hypnogram", "sleepscoring", " base", " annotations")
+NAMED_FILES = 5
 _ARCHIVE_SUFFIXES = (".zip", ".rar", ".7z", ".gz", ".tar")
 
 
@@ -53,6 +56,8 @@ def is_recording(path: Path) -> bool:
         return not path.with_suffix(".vhdr").exists()
     if suffix == ".mat":  # only ISRUC's extracts
         return bool(re.fullmatch(r"subject\d+", path.stem))
+    if suffix == ".fif":
+        return not other_kind_of_fif(path) and not is_later_part_of_fif(path)
     return suffix in READERS
 
 
@@ -69,7 +74,9 @@ def find_nights(
         raise InputError(f"{source} is already a store. Give the folder of recordings.")
     if source.is_dir():
         files = [path for path in list_files(source) if not (skip and skip(path))]
-        return nights_among(source, files, [path for path in files if is_recording(path)], options)
+        entries = nights_among(source, files, [path for path in files if is_recording(path)], options)
+        _mention_unread(entries, entries, files, options)
+        return entries
     return _night_of_file(source, options, skip)
 
 
@@ -77,12 +84,47 @@ def _night_of_file(source: Path, options: ReadOptions, skip: Callable[[Path], bo
     """Its neighbours are looked at too, so that it gets the hypnogram that it would get in its folder."""
     folder = source.parent
     neighbours = [path for path in folder.glob("[!.]*") if not path.is_dir() and not (skip and skip(path))]
-    files = sorted({source, *neighbours})
-    others = [path for path in files if path.stem != source.stem and is_recording(path)]
-    for entry in nights_among(folder, files, sorted([source, *others]), options):
-        if entry.path == source:
-            return [entry]
-    return nights_among(folder, files, [source], options, use_manifest=False)
+    recordings = {path for path in neighbours if path != source and is_recording(path)}
+    twins = {path for path in recordings if path.stem == source.stem}
+    files = sorted({source, *neighbours} - twins)
+    nights = nights_among(folder, files, sorted({source, *recordings} - twins), options)
+    own = [file for night in nights for file in night.files if file.path == source]
+    own = own or nights_among(folder, sorted(set(files) - recordings), [source], options, use_manifest=False)
+    own = [replace(entry, copies=()) for entry in own]
+    _mention_unread(own, [*own, *nights], files, options)
+    return own
+
+
+def _mention_unread(
+    entries: list[Entry], everyone: list[Entry], files: list[Path], options: ReadOptions
+) -> None:
+    """Name the files that go by the name of one of the ``entries``, and that none of ``everyone`` reads."""
+    used = set()
+    for entry in [*everyone, *(file for night in everyone for file in night.files)]:
+        used |= {entry.path, *entry.hypnograms, *entry.sidecars}
+    left = by_night(path for path in files if path not in used)
+    unread = set()
+    for entry in entries:
+        # A published cohort has its scorings in several formats.
+        if entry.hypnograms and (entry.reader.name != "lab" or options.manifest):
+            continue
+        match = entry.reader.match(entry.path.name)
+        for name in {entry.name, entry.path.stem, match["night"] if match else entry.name}:
+            unread.update(left.get(night_in(name), []))
+        unread.update(path for path in left.get("", []) if path.parent == entry.path.parent)
+    names = [
+        str(path)
+        for path in sorted(unread)
+        if not is_companion(path) and not is_recording(path) and not is_later_part_of_fif(path)
+    ]
+    if names:
+        more = f" and {len(names) - NAMED_FILES} more" if len(names) > NAMED_FILES else ""
+        notice(
+            f"These files go by the name of a night, and are not read: "
+            f"{', '.join(names[:NAMED_FILES])}{more}. "
+            "To use one as its hypnogram, give it as a table, EDF+ or XML, "
+            "and as the only one or in a --manifest."
+        )
 
 
 def nights_among(
@@ -132,6 +174,8 @@ def _named_apart(entries: list[Entry], folder: Path) -> list[Entry]:
 def _nothing_found(source: Path, files: list[Path]) -> str:
     if archives := [path for path in files if path.suffix.lower() in _ARCHIVE_SUFFIXES]:
         return f"{source} holds no recordings, only archives such as {archives[0].name}. Unpack them first."
+    if others := [path for path in files if other_kind_of_fif(path)]:
+        return f"{source} holds no continuous recordings, only other files of MNE's such as {others[0].name}."
     if arrays := [path for path in files if path.suffix == ".npz"]:
         return (
             f"{arrays[0]} is not read: embeddings need the keys `embeddings` and `stages`, and must lie in "

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ssl_sleep.core.errors import InputError, notice
-from ssl_sleep.data.hypnograms.vocabulary import plain
 from ssl_sleep.data.reading.limits import MAX_HYPNOGRAM_BYTES, check_file, parsing
 from ssl_sleep.data.reading.tables import Row, read_rows
+from ssl_sleep.data.stage_words import plain
 
 DEFAULT_NAME = "manifest.csv"
 _COLUMNS = {

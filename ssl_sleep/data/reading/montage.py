@@ -20,10 +20,11 @@ from ssl_sleep.data.reading.channels import (
     electrodes,
     find_channel,
     listed,
-    microvolts_per,
     role_of,
+    sockets_among,
 )
 from ssl_sleep.data.reading.limits import RATES
+from ssl_sleep.data.reading.units import microvolts_in
 from ssl_sleep.data.signals.base import Lead, Recording
 
 PLAUSIBLE_MICROVOLTS = (0.1, 3000)  # the standard deviation of an epoch
@@ -66,7 +67,11 @@ def choose(
 
 def offers(recording: Recording, wanted: Sequence[str], aliases: Mapping[str, str]) -> bool:
     """Whether `choose` would find every one of the ``wanted`` channels."""
-    return _is_none(wanted) or _is_auto(wanted) or all(_find(recording, name, aliases) for name in wanted)
+    return (
+        _is_none(wanted)
+        or _is_auto(wanted)
+        or all(_find(recording, name, aliases) or _of_sockets(recording, name) for name in wanted)
+    )
 
 
 def _is_none(wanted: Sequence[str]) -> bool:
@@ -108,6 +113,12 @@ def _default_names(
             if usual:
                 notice(f"{recording.path} has no {usual[0]}: {name} is read instead.")
             return [name]
+    if role == "eeg" and sockets_among(_labels(recording)):
+        raise InputError(
+            f"{recording.path} numbers its channels by the sockets of a cap, "
+            "which name no place on the head. "
+            "Name one, or the difference of two, with --eeg."
+        )
     if role == "eeg":
         raise InputError(
             f"{recording.path} has no channel known as EEG among: {listed(_labels(recording))}. "
@@ -121,7 +132,7 @@ def _default_names(
 def _choice(
     recording: Recording, role: Literal["eeg", "eog"], name: str, aliases: Mapping[str, str], unit: str | None
 ) -> Choice:
-    derivation = _find(recording, name, aliases)
+    derivation = _find(recording, name, aliases) or _of_sockets(recording, name)
     if derivation is None:
         raise InputError(
             f"{recording.path}: There is no channel {name!r} among: {listed(_labels(recording))}. "
@@ -132,7 +143,7 @@ def _choice(
         if index is not None:
             lead = recording.leads[index]
             _check_lead(recording, lead)
-            terms.append(Term(lead, sign * _microvolts(recording, lead, unit)))
+            terms.append(Term(lead, sign * microvolts_in(recording, lead, role, unit)))
     label = terms[0].lead.label if derivation.minus is None else name
     return Choice(Channel(label, role), terms)
 
@@ -143,8 +154,19 @@ def _find(recording: Recording, name: str, aliases: Mapping[str, str]) -> Deriva
     def meaning(label: str) -> str:
         return aliases.get("".join(electrodes(label)), label)
 
-    labels = _labels(recording)
+    sockets = sockets_among(_labels(recording))
+    labels = ["" if label in sockets else label for label in _labels(recording)]
     return find_channel(name, labels) or find_channel(meaning(name), [meaning(label) for label in labels])
+
+
+def _of_sockets(recording: Recording, name: str) -> Derivation | None:
+    """A cap's sockets are read only by their own numbers: its A1 is no mastoid."""
+    labels = _labels(recording)
+    sockets = sockets_among(labels)
+    derivation = find_channel(name, labels)
+    used = [labels[index] for index in derivation or () if index is not None]
+    is_named = all(label.casefold() in name.casefold() for label in used if label in sockets)
+    return derivation if is_named else None
 
 
 def _labels(recording: Recording) -> list[str]:
@@ -171,7 +193,7 @@ def check_amplitude(recording: Recording, choice: Choice, epochs: np.ndarray) ->
     elif channel.role == "eeg":
         raise InputError(f"{problem}. Give its true unit with --unit (uV, mV or V), or another --eeg.")
     else:
-        notice(f"{problem}. Check its unit.")
+        notice(f"{problem}. Give its true unit, as in --unit eog=uV.")
 
 
 def _check_lead(recording: Recording, lead: Lead) -> None:
@@ -184,15 +206,3 @@ def _check_lead(recording: Recording, lead: Lead) -> None:
         )
     if _labels(recording).count(lead.label) > 1:
         notice(f"{where} occurs more than once; the first is read.")
-
-
-def _microvolts(recording: Recording, lead: Lead, unit: str | None) -> float:
-    """In one of the lead's units, or in the ``unit`` that the user gave."""
-    if microvolts := microvolts_per(unit or lead.unit):
-        return microvolts
-    if unit:
-        raise InputError(f"Unknown --unit {unit!r}. Known: uV, mV, V.")
-    found = f"the unknown unit {lead.unit!r}" if lead.unit else "no unit"
-    raise InputError(
-        f"{recording.path}: channel {lead.label!r} has {found}. Give it with --unit (uV, mV or V)."
-    )

@@ -11,7 +11,8 @@ from ssl_sleep.core.epochs import EPOCH_SECONDS, N_TIMES, SFREQ, UNSCORED, live_
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.cohorts import reader_of
 from ssl_sleep.data.cohorts.base import Entry, folders_above, person_digest
-from ssl_sleep.data.hypnograms.placing import aligned, check_fit, epochs_of
+from ssl_sleep.data.hypnograms.aligning import aligned
+from ssl_sleep.data.hypnograms.placing import check_fit, epochs_of
 from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.options import ReadOptions
@@ -19,6 +20,7 @@ from ssl_sleep.data.reading.cutting import cut
 from ssl_sleep.data.reading.limits import check_duration, parsing
 from ssl_sleep.data.reading.montage import Choice, check_amplitude, choose, offers
 from ssl_sleep.data.reading.trimming import kept_epochs
+from ssl_sleep.data.reading.units import mention_unmatched
 from ssl_sleep.data.signals.base import SLACK_SECONDS, Recording
 
 SIMULATION_MARKER = "SIMULATED.json"
@@ -130,9 +132,7 @@ def _epochs(entry: Entry, recording: Recording, scorings: list[Scoring], options
         if len(scorings) < 2:
             raise InputError(f"{entry.path} has no second scorer's hypnogram. Leave out --scorer 2.")
         scorings = scorings[::-1]
-    if options.ignore_clock:
-        scorings = [replace(scoring, clock=None) for scoring in scorings]
-    scorings = [aligned(scoring, recording) for scoring in scorings]
+    scorings = [aligned(scoring, recording, options.ignore_clock) for scoring in scorings]
 
     if scorings:
         lenient = options.allow_length_mismatch or entry.reader.scoring_outlasts_signal or options.scorer == 2
@@ -165,6 +165,7 @@ def _nearest_stages(scoring: Scoring, recording: Recording, onsets: np.ndarray, 
 
 def _choices(entry: Entry, recording: Recording, options: ReadOptions) -> list[Choice]:
     cohort = entry.reader
+    mention_unmatched(recording, options.unit)
     eeg = choose(recording, "eeg", entry.eeg or options.eeg, cohort.eeg, cohort.aliases, options.unit)
     eog = choose(recording, "eog", entry.eog or options.eog, cohort.eog, cohort.aliases, options.unit)
     return eeg + eog

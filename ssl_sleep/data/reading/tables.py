@@ -8,11 +8,13 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.data.stage_words import stage_of
 
 ANNOTATION_MARK = "\x14"  # in EDF+ annotations, which some scorings are as text
 SAMPLED_BYTES = 400
 SAMPLED_LINES = 200
+MOST_WORDS_IN_STAGE = 4
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -89,13 +91,30 @@ def _text_cells(text: str) -> list[list[str]]:
     for separator in "\t;,|":
         if sum(separator in line for line in sample) > len(sample) / 2:
             return [_split_at(separator, line) for line in lines]
-    word_counts = [len(_WORD.findall(line)) for line in sample]
+    word_counts = [len(_words(line)) for line in sample]
     if sum(count > 1 for count in word_counts) <= len(sample) / 2:
         return [[line] for line in lines]
     is_aligned = all("  " in line.strip() for line in sample)
     if is_aligned and max(word_counts) > 2:
         return [_split_at_wide_gaps(line) for line in lines]
-    return [_WORD.findall(line) for line in lines]
+    return [_words(line) for line in lines]
+
+
+def _words(line: str) -> list[str]:
+    """A stage's name of several words, such as "NREM 2" or "sommeil paradoxal", stays one."""
+    words = _WORD.findall(line)
+    cells = []
+    while words:
+        counts = range(min(len(words), MOST_WORDS_IN_STAGE), 1, -1) if words[0][0].isalpha() else ()
+        count = next((count for count in counts if _are_one_stage(words[:count])), 1)
+        cells.append(" ".join(words[:count]))
+        del words[:count]
+    return cells
+
+
+def _are_one_stage(words: list[str]) -> bool:
+    are_values = all(word.isdigit() or stage_of(word) is not None for word in words)  # as in "N3 4"
+    return not are_values and stage_of(" ".join(words)) is not None
 
 
 def _split_at(separator: str, line: str) -> list[str]:
@@ -107,7 +126,7 @@ def _split_at_wide_gaps(line: str) -> list[str]:
     cells = []
     for part in re.split(r"\s{2,}", line.strip()):
         if re.match(r"[\d.]+ ", part):  # a long number leaves only one space before the next cell
-            cells += _WORD.findall(part)
+            cells += _words(part)
         else:
             cells.append(part)
     return cells
@@ -123,7 +142,10 @@ def _sheet_cells(path: Path) -> list[list[str]]:
             sheet.reset_dimensions()
             sheets.append([list(map(_cell_text, row)) for row in sheet.values])
     longest = max(map(_n_filled, sheets))
-    return next(rows for rows in sheets if _n_filled(rows) >= longest / 2)
+    first, *others = (number for number, rows in enumerate(sheets, 1) if _n_filled(rows) >= longest / 2)
+    if others:
+        notice(f"{path}: its sheet {first} is read. Sheet {others[0]} is about as long, and is not read.")
+    return sheets[first - 1]
 
 
 def _cell_text(value: object) -> str:

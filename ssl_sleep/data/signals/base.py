@@ -29,6 +29,12 @@ class Annotation(NamedTuple):
     duration: float
     """Zero where the file gives none."""
     text: str
+    line: int = 0
+    """Where it stands in a table."""
+
+    @property
+    def place(self) -> str:
+        return f"line {self.line}" if self.line else f"at {self.onset:g} s"
 
 
 @dataclass(frozen=True)
@@ -41,8 +47,12 @@ class Recording:
     annotations: Callable[[], list[Annotation]] = list
     start: datetime | None = None
     missing_seconds: float = 0.0
-    """What the header promises beyond the end of a truncated file."""
+    """What the header promises beyond the end of a truncated file; negative if it promises too little."""
     simulation_seed: int | None = None
+    pauses: Sequence[tuple[float, float]] = ()
+    """Where it was paused and left no gap: the second, and for how long. That is NaN if it is not known."""
+    cropped_seconds: float = 0.0
+    """How much has been cut from its start."""
 
     @property
     def seconds(self) -> float:

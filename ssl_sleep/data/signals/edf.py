@@ -49,11 +49,13 @@ _SIGNAL_FIELDS = {
 """The width of each. A field is given for all signals before the next begins."""
 _RANGE_FIELDS = ("physical_low", "physical_high", "digital_low", "digital_high")
 _BDF_VERSION = b"\xffBIOSEMI"
+_WITH_GAPS = (b"EDF+D", b"BDF+D")
 
 SIMULATION_TOKEN = "ssl_sleep_simulated_seed_"
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 # EDF+'s time-stamped annotation list: an onset, perhaps a duration, and texts.
 _TAL = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\x00\n]*)")
+_MOST_SECONDS = 1e15
 _BUFFER_BYTES = 2**18
 _STAMP_SLACK_SECONDS = 0.005
 _FINGERPRINT_RECORDS = 32
@@ -98,6 +100,7 @@ def open_edf(path: Path) -> Recording:
     promised = int(_number(header[_N_RECORDS]))
     seconds = _number(header[_RECORD_SECONDS])
     records = _whole_records(path, header, signals, promised)
+    counted = promised if promised > 0 else records.total
     notes = [signal for signal in signals if signal.label in _ANNOTATION_LABELS]
     recorded = [signal for signal in signals if signal not in notes and signal.width]
     if recorded and not seconds > 0:
@@ -105,7 +108,7 @@ def open_edf(path: Path) -> Recording:
 
     stamps = np.zeros(1)
     if notes:
-        has_gaps = bool(recorded) and header[_VARIANT] in (b"EDF+D", b"BDF+D")
+        has_gaps = bool(recorded) and header[_VARIANT] in _WITH_GAPS
         stamps = _time_stamps(records, notes[0], records.total if has_gaps else 1)
     origin = stamps[0]
     segments = [(0.0, records.total * seconds)]
@@ -115,12 +118,21 @@ def open_edf(path: Path) -> Recording:
         path,
         leads=[_lead(records, signal, seconds) for signal in recorded],
         segments=segments,
-        fingerprint=_fingerprint(records, recorded),
+        fingerprint=_fingerprint(records._replace(total=min(counted, records.total)), recorded),
         annotations=partial(_annotations, records, notes, origin),
         start=_start(header, origin),
-        missing_seconds=max(0, promised - records.total) * seconds,
+        missing_seconds=(counted - records.total) * seconds,
         simulation_seed=_simulation_seed(header),
     )
+
+
+def span_of_edf(path: Path) -> tuple[datetime | None, float]:
+    """Its start and its seconds, from the header alone unless it has gaps."""
+    header, signals = _read_header(path)
+    if header[_VARIANT] in _WITH_GAPS or _n_whole(path, signals) != int(_number(header[_N_RECORDS])):
+        recording = open_edf(path)
+        return recording.start, recording.seconds
+    return _start(header, 0), _n_whole(path, signals) * _number(header[_RECORD_SECONDS])
 
 
 def holds_only_annotations(path: Path) -> bool:
@@ -136,7 +148,7 @@ def parse_annotations(data: bytes, origin: float = 0.0) -> list[Annotation]:
     for onset, duration, texts in _TAL.findall(data):
         for text in texts.split(b"\x14"):
             if text.strip():
-                annotations.append(Annotation(float(onset) - origin, float(duration or 0), _text(text)))
+                annotations.append(Annotation(_seconds(onset) - origin, _seconds(duration), _text(text)))
     return annotations
 
 
@@ -164,21 +176,37 @@ def _read_header(path: Path) -> tuple[bytes, list[_Signal]]:
     return header, signals
 
 
+def _n_whole(path: Path, signals: list[_Signal]) -> int:
+    return (path.stat().st_size - _HEADER_BYTES * (len(signals) + 1)) // signals[-1].columns.stop
+
+
 def _whole_records(path: Path, header: bytes, signals: list[_Signal], promised: int) -> _Records:
-    """Those that the file holds, up to the number that its header has ``promised``."""
-    offset = _HEADER_BYTES * (len(signals) + 1)
-    size = signals[-1].columns.stop
-    total = (path.stat().st_size - offset) // size
+    """Those that the file holds, whatever number its header has ``promised``."""
+    total = _n_whole(path, signals)
     if total < 1:
         raise InputError(f"{path} ends before its first data record. Copy or download it again.")
+    offset = _HEADER_BYTES * (len(signals) + 1)
+    records = _Records(path, offset, signals[-1].columns.stop, total, _sample_bytes(header))
     remedy = "The whole ones are read; if you can, copy or download it again."
     if promised < 1:
         notice(f"{path} gives no count of its records. {remedy}")
     elif promised > total:
         notice(f"{path} is truncated: it has {total:,} of its {promised:,} records. {remedy}")
-    else:
-        total = promised
-    return _Records(path, offset, size, total, _sample_bytes(header))
+    elif promised < total and _is_data(records, promised, signals):
+        notice(f"{path} holds {total:,} records, though its header counts {promised:,}. All are read.")
+    elif promised < total:
+        notice(
+            f"{path} has more bytes after its {promised:,} records. They are no records, and are not read."
+        )
+        return records._replace(total=promised)
+    return records
+
+
+def _is_data(records: _Records, position: int, signals: list[_Signal]) -> bool:
+    """Padding is one byte over and over, and has no time stamp."""
+    (record,) = records.read(position, position + 1, slice(0, records.size))
+    notes = [signal for signal in signals if signal.label in _ANNOTATION_LABELS]
+    return bool(_TAL.match(record[notes[0].columns].tobytes())) if notes else bool(np.ptp(record))
 
 
 def _lead(records: _Records, signal: _Signal, record_seconds: float) -> Lead:
@@ -276,6 +304,11 @@ def _sample_bytes(header: bytes) -> int:
 
 def _number(field: bytes) -> float:
     return float(field.strip(b" \0").replace(b",", b"."))
+
+
+def _seconds(digits: bytes) -> float:
+    """Finite, however many digits there are."""
+    return max(-_MOST_SECONDS, min(float(digits or 0), _MOST_SECONDS))
 
 
 def _text(field: bytes) -> str:

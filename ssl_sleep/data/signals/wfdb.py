@@ -40,9 +40,13 @@ def open_wfdb(path: Path) -> Recording:
     data = path.with_name(signals[0]["file"])
     offset = int(signals[0]["offset"] or 0)
     check_file(data, MAX_RECORDING_BYTES)
-    length = min(promised, (data.stat().st_size - offset) // (_SAMPLE_BYTES * len(signals)))
+    length = (data.stat().st_size - offset) // (_SAMPLE_BYTES * len(signals))
     if length < promised:
         notice(f"{data} is truncated: it has {length:,} of its {promised:,} samples. Download it again.")
+    elif length > promised + rate:
+        notice(f"{data} holds {length:,} samples, though its header counts {promised:,}. All are read.")
+    else:
+        length = promised
     samples = np.memmap(data, "<i2", "r", offset, (length, len(signals)))
 
     def read(index: int, start: int, stop: int) -> np.ndarray:
@@ -58,4 +62,6 @@ def open_wfdb(path: Path) -> Recording:
         for index, signal in enumerate(signals)
     ]
     missing = (promised - length) / rate
-    return Recording(path, leads, [(0.0, length / rate)], fingerprint(samples), missing_seconds=missing)
+    return Recording(
+        path, leads, [(0.0, length / rate)], fingerprint(samples[:promised]), missing_seconds=missing
+    )

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from ssl_sleep.data.hypnograms.columns import Column, stage_column, time_columns
+from ssl_sleep.data.hypnograms.columns import Column, stage_column
+from ssl_sleep.data.hypnograms.time_columns import time_columns
 
 PATH = Path("night.csv")
 WORDS = ["W", "N1", "N2", "N2"]
@@ -47,7 +48,13 @@ def test_each_rule_for_the_stages_beats_the_next(table, chosen):
         ({"a": ONSETS, "b": NUMBERS}, False, {"onset": "a", "epoch": "b"}),
         ({"a": ["0", "1", "2", "3"]}, False, {"epoch": "a"}),
         ({"a": ONSETS}, True, {"end": "a"}),
-        ({"onset": ONSETS, "a": DURATIONS}, False, {"onset": "onset"}),
+        ({"onset": ONSETS, "a": DURATIONS}, False, {"onset": "onset", "duration": "a"}),
+        (
+            {"a": ["120", "150", "210", "240"], "length": DURATIONS},
+            False,
+            {"onset": "a", "duration": "length"},
+        ),
+        ({"a": DURATIONS}, False, {"duration": "a"}),
     ],
 )
 def test_unnamed_times_are_known_by_what_they_hold(table, is_visbrain, kinds):

@@ -68,7 +68,7 @@ def test_epochs_with_two_stages_are_unscored(tmp_path, caplog):
         ("01234", "4 may be N3 or REM.*--stage-codes", {"stage_codes": "yasa"}, [0, 1, 2, 3, 4]),
         ("012345", "4 may be N3 or REM", {"stage_codes": "rk"}, [0, 1, 2, 3, 3, 4]),
         ("123", "differs between labs", {"stage_codes": "eesm"}, [0, 4, 1]),
-        ("XWR", "unknown stage 'X' .entry 1", {"stage_codes": "X=?"}, [-1, 0, 4]),
+        ("XWR", "unknown stage 'X' .line 1", {"stage_codes": "X=?"}, [-1, 0, 4]),
         (["W", "LIGHT"], "fewer than five stages", {"stage_codes": "light=N2"}, [0, 2]),
         (["scorer1,scorer2", "W,N1", "R,R"], "several columns", {"stage_column": "scorer2"}, [1, 4]),
         (
@@ -94,7 +94,7 @@ def test_a_doubt_is_named_and_a_flag_settles_it(tmp_path, lines, message, option
         ("a.csv", ["time,stage", "23:00,W", "23:00,W"], "line 2.*23:00:30"),
         ("a.csv", ["onset,stage", "0,W", "30000,W", "60000,W"], "no epoch length"),
         ("a.csv", ["onset,duration,stage", "0,1e12,W"], "over the limit"),
-        ("a.csv", ["time,stage", "02:59:00,W", "02:59:30,W", "02:00:00,N1"], "goes back"),
+        ("a.csv", ["time,stage", "02:31:00,W", "02:50:30,N2", "02:40:00,N1"], "line 4.*goes back"),
         ("a.csv", ["W,90", "N1,120", "N2,600"], "starts or the ends"),
         ("a.csv", ["onset,stage", "#REF!,W", "30,R"], "line 2"),
         ("a.xml", ["<a>" * 100_000], "more than 32 deep"),
