@@ -3,20 +3,20 @@
 from pathlib import Path
 from typing import Literal
 
-from benchmarks.bundled import recordings, transfer
+from benchmarks.bundled import checking, recordings, transfer
 from benchmarks.bundled.held_out import ENCODER_HEADER, HeldOut
 from benchmarks.bundled.scores import SCORES
 from benchmarks.pretraining.rows import markdown
 from ssl_sleep import launch
 
-Part = Literal["recordings", "held-out", "other-cohort", "transfer"]
+Part = Literal["recordings", "held-out", "other-cohort", "check", "transfer"]
 
 
 def main(
     data: Path,
     out: Path,
     other_nights: tuple[Path, ...] = (),
-    parts: tuple[Part, ...] = ("recordings", "held-out", "other-cohort", "transfer"),
+    parts: tuple[Part, ...] = ("recordings", "held-out", "other-cohort", "check", "transfer"),
 ) -> None:
     """
     Args:
@@ -38,6 +38,8 @@ def main(
         tables.append(
             markdown(("Unseen cohort", *SCORES), HeldOut(data, out / "held-out").other_cohort_rows())
         )
+    if "check" in parts:
+        tables.append(markdown(checking.HEADER, checking.rows(data, HeldOut(data, out / "held-out"))))
     if "transfer" in parts:
         tables.append(markdown(transfer.HEADER, transfer.rows(data, out / "transfer")))
     print(*tables, sep="\n\n")

@@ -104,7 +104,7 @@ class HeldOut:
                 f"From {source} alone, on {lab}: {montage[0]}",
                 *_tested(model, self.test[lab], lab, montage),
             )
-            tables = [_with_channels(table, lab, montage) for table in self.train[lab]]
+            tables = [with_channels(table, lab, montage) for table in self.train[lab]]
             nights = [table.night for table in tables]
             for n_labels in LAB_LABELS:
                 labelled = keep_labels(nights, draw_labels(nights, n_labels / count_labels(nights).sum(), 0))
@@ -113,13 +113,13 @@ class HeldOut:
                 yield name, *_tested(adapted(model, own, seed=0), self.test[lab], lab, montage)
 
 
-def _with_channels(table: Table, cohort: str, montage: Sequence[str]) -> Table:
+def with_channels(table: Table, cohort: str, montage: Sequence[str]) -> Table:
     eeg = [CHANNELS[cohort].index(name) for name in montage if name != "EOG"]
     return table._replace(forms=[table.forms[0].channels(eeg, "EOG" in montage)])
 
 
 def _tested(model: BandModel, tables: Sequence[Table], cohort: str, montage: Sequence[str]) -> Row:
-    probabilities = [model.probabilities(_with_channels(table, cohort, montage).forms) for table in tables]
+    probabilities = [model.probabilities(with_channels(table, cohort, montage).forms) for table in tables]
     return scores_of(np.concatenate(probabilities), np.concatenate([table.night.stages for table in tables]))
 
 
@@ -134,7 +134,7 @@ def _naps(table: Table) -> Iterator[Table]:
 @torch.no_grad()
 def _embedded(table: Table, encoder: Bands, cohort: str, with_eog: bool, first_column: int) -> Night:
     montage = [ONE_CHANNEL[cohort], "EOG"] if with_eog else [ONE_CHANNEL[cohort]]
-    levels = torch.from_numpy(levels_of(_with_channels(table, cohort, montage))[:, 0])
+    levels = torch.from_numpy(levels_of(with_channels(table, cohort, montage))[:, 0])
     embeddings = np.zeros((len(table.night), encoder.embedding_dim), np.float32)
     embeddings[table.forms[0].live] = encoder.embed_levels(levels, levels[..., 0].isfinite())
     return table.night.with_embeddings(embeddings[:, first_column:])

@@ -65,6 +65,23 @@ def info(path: Positional[str], read: ReadOptions, json: bool = False) -> None:
     print(json_format.dumps(facts, indent=1) if json else as_text(facts))
 
 
+def check(data: Positional[tuple[str, ...]], read: ReadOptions, out: Path = Path("checked")) -> None:
+    """Hold each night's scoring against its signal: for shifts, swapped codes and wrong channels.
+
+    Args:
+        data: A store, a folder of recordings or of embeddings, or one recording.
+        out: The folder for a picture of each night that fails.
+    """
+    from ssl_sleep.scoring.checking.check import check
+
+    report = check(data, out, read)
+    for line in (*report.faults, *report.remarks):
+        print(line.encode(errors="backslashreplace").decode())
+    if report.faults:
+        fail(f"{len(report.faults)} of {report.n_nights} night(s) look wrongly scored or read.")
+    print(f"No fault was found in {report.n_nights} night(s).")
+
+
 def embed(encoder: str, out: Path, read: ReadOptions, data: tuple[str, ...] = ("simulated",)) -> None:
     """Write each night's embeddings as NIGHT.npz.
 
@@ -202,5 +219,5 @@ def _fail_for(failed: dict[str, str]) -> None:
 
 COMMANDS = {
     command.__name__: command
-    for command in (prepare, simulate, info, embed, fit, score, suggest, compare, export)
+    for command in (prepare, simulate, info, check, embed, fit, score, suggest, compare, export)
 }

@@ -22,6 +22,8 @@ from ssl_sleep.evaluation.plan import Sweep
 from ssl_sleep.probes.parts.by_night import distance_between
 from ssl_sleep.probes.parts.embedding import embed_night
 from ssl_sleep.probes.parts.features import band_power
+from ssl_sleep.scoring.checking.notices import mention_faults
+from ssl_sleep.scoring.stager import bundled_model
 
 FAR_APART = 1.0
 SAMPLE_NIGHTS = 6
@@ -106,6 +108,7 @@ def begin_results(
         n_folds={kind: len(folds) for kind, folds in splits.items()},
         scorers=_agreement(tested),
     )
+    mention_faults([*everyone, *source], bundled_model)
     for part in (folder / "predictions", *folder.glob("embeddings/*")):
         remove_partial(part)
     for kind, folds in splits.items():

@@ -1,6 +1,8 @@
 """A night on one page: hypnogram, spectrogram and confidence."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import matplotlib.style
@@ -9,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.signal import welch
 
-from ssl_sleep.core.epochs import N1, N2, N3, N_STAGES, REM, SFREQ, STAGES, WAKE
+from ssl_sleep.core.epochs import N1, N2, N3, N_STAGES, REM, SFREQ, STAGES, UNSCORED, WAKE
 from ssl_sleep.core.files import written_aside
+from ssl_sleep.data.night import Night
 from ssl_sleep.scoring.scored import ScoredNight
 
 BOTTOM_TO_TOP = [N3, N2, N1, REM, WAKE]
@@ -23,11 +26,15 @@ NO_SIGNAL = "#dddddd"
 
 
 def write_picture(scored: ScoredNight, path: Path) -> None:
+    save_picture(partial(draw_night, scored), path)
+
+
+def save_picture(draw: Callable[[], Figure], path: Path) -> None:
     # Night and channel names are the user's text, and may hold dollar signs or any script.
     with matplotlib.style.context(["default", {"text.parse_math": False}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         with written_aside(path) as aside:
-            draw_night(scored).savefig(aside, format="png", dpi=130)
+            draw().savefig(aside, format="png", dpi=130)
 
 
 def draw_night(scored: ScoredNight) -> Figure:
@@ -35,8 +42,8 @@ def draw_night(scored: ScoredNight) -> Figure:
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=(3, 4, 1.6))
     hours = scored.edges / 3600
     usable = scored.night.usable
-    _draw_hypnogram(top, hours, scored)
-    _draw_spectrogram(middle, hours, scored)
+    draw_hypnogram(top, hours, scored.stages)
+    draw_spectrogram(middle, hours, scored.night)
     _draw_confidence(bottom, hours, scored)
     notes = ["Automatic scoring, for research, not diagnosis", *scored.caveats]
     if not usable.all():
@@ -52,10 +59,9 @@ def draw_night(scored: ScoredNight) -> Figure:
     return figure
 
 
-def _draw_hypnogram(axes: Axes, hours: np.ndarray, scored: ScoredNight) -> None:
-    stages = scored.stages
+def draw_hypnogram(axes: Axes, hours: np.ndarray, stages: np.ndarray) -> None:
     height_of_stage = np.argsort(BOTTOM_TO_TOP)
-    heights = np.where(scored.night.usable, height_of_stage[stages], np.nan)
+    heights = np.where(stages != UNSCORED, height_of_stage[stages], np.nan)
     axes.stairs(heights, hours, baseline=None, color=INK, linewidth=0.9)
     rem = stages == REM
     axes.hlines(
@@ -65,8 +71,7 @@ def _draw_hypnogram(axes: Axes, hours: np.ndarray, scored: ScoredNight) -> None:
     axes.set_ylim(-0.4, N_STAGES - 0.6)
 
 
-def _draw_spectrogram(axes: Axes, hours: np.ndarray, scored: ScoredNight) -> None:
-    night = scored.night
+def draw_spectrogram(axes: Axes, hours: np.ndarray, night: Night) -> None:
     frequencies, power = welch(night.signals[:, 0], SFREQ, nperseg=4 * SFREQ)
     shown = (frequencies >= BAND[0]) & (frequencies <= BAND[1])
     decibels = 10 * np.log10(power[:, shown].clip(1e-12))

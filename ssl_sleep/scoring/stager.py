@@ -36,6 +36,7 @@ from ssl_sleep.scoring.bands.adapting import adapted
 from ssl_sleep.scoring.bands.model import BandModel
 from ssl_sleep.scoring.bands.powers import measure
 from ssl_sleep.scoring.bands.training import Table
+from ssl_sleep.scoring.checking.notices import mention_faults
 
 FEW_LABELS = 5
 BUNDLED = Path(__file__).parent / "bundled"
@@ -177,7 +178,12 @@ def _recordings(data: Data, read: ReadOptions | None, encoder: Encoder) -> list[
     nights = open_nights(data, read, encoder.provenance)
     if any(night.kind == "embeddings" for night in nights):
         raise InputError("--data holds embeddings, and fitting a stager needs the recordings. Give those.")
+    mention_faults(nights, bundled_model)
     return nights
+
+
+def bundled_model() -> BandModel:
+    return cast(BandModel, load_stager().model)
 
 
 def load_stager(folder: PathLike | None = None) -> SleepStager:

@@ -56,7 +56,7 @@ class BandModel(Classifier):
             first_vote, _ = self._vote(forms, None)
             vote, spread = self._vote(forms, first_vote[:, WAKE])
             trust = np.interp(live.sum(), SECOND_LOOK_EPOCHS, (0, 1))
-            looked_at = with_second_look(vote, _standardised(forms[0]), trust)
+            looked_at = with_second_look(vote, standardised(forms[0]), trust)
             usual = self.temperature * (FIRST_LOOK + (1 - FIRST_LOOK) * trust)
             caution = np.clip((spread / USUAL_SPREAD) ** 2, *CAUTION)
             probabilities[live] = tempered(looked_at, usual * caution)
@@ -91,7 +91,7 @@ class BandModel(Classifier):
         return cls(encoder, networks, settings["temperature"])
 
 
-def _standardised(powers: Powers) -> np.ndarray:
+def standardised(powers: Powers) -> np.ndarray:
     """(epochs, every band of every channel), with zeros where there is no signal."""
     columns = np.ma.masked_invalid(np.hstack([powers.eeg.reshape(len(powers.eog), -1), powers.eog]))
     return ((columns - columns.mean(axis=0)) / columns.std(axis=0)).filled(0).clip(-LIMIT, LIMIT)

@@ -1,0 +1,1 @@
+"""Holding a night's scoring against its signal, for the faults that no parser can see."""
