@@ -17,6 +17,11 @@ from ssl_sleep.core.version import __version__
 
 Record = dict[str, Any]
 
+DIGEST = re.compile(r"(?:, )?(?:digest )?\b[0-9a-f]{20,}\b")
+BEHIND_DIGESTS = {
+    "folds": "it tested other folds of people, as with another --folds or --test-data",
+    "data": "its data had other signals, channels or stages",
+}
 ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")  # in the repr of a function, and new in every process
 
 
@@ -85,4 +90,12 @@ def _changes(before: Any, now: Any, only_recorded: bool, name: str = "") -> Iter
             if key in before or not only_recorded:
                 yield from _changes(before.get(key), now.get(key), only_recorded, f"{name} {key}")
     elif before != now and ADDRESS.sub("", repr(before)) != ADDRESS.sub("", repr(now)):
-        yield f"its{name} was {json.dumps(before)}, and is now {json.dumps(now)}"
+        yield _in_words(name, json.dumps(before), json.dumps(now))
+
+
+def _in_words(name: str, before: str, now: str) -> str:
+    """A digest shows that something changed, and tells a reader nothing more."""
+    shown = DIGEST.sub("", before), DIGEST.sub("", now)
+    if shown[0] != shown[1]:
+        return f"its{name} was {shown[0]}, and is now {shown[1]}"
+    return BEHIND_DIGESTS.get(name.strip(), f"its{name} had other contents")

@@ -36,3 +36,28 @@ def test_what_is_new_is_a_change_unless_another_version_wrote_the_record(record)
     begin_or_continue(record, "run", SETTINGS, resolved)
     with pytest.raises(InputError, match="its options rate was 1, and is now 3"):
         begin_or_continue(record, "run", SETTINGS, {"options": {"rate": 3}})
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "now", "message"),
+    [
+        ("folds", "a" * 20, "b" * 20, "other folds of people, as with another --folds"),
+        (
+            "data",
+            f"2 nights, digest {'a' * 20}",
+            f"2 nights, digest {'b' * 20}",
+            "other signals, channels or stages",
+        ),
+        (
+            "data",
+            f"2 nights, digest {'a' * 20}",
+            f"3 nights, digest {'b' * 20}",
+            'was "2 nights", and is now "3 nights"',
+        ),
+    ],
+)
+def test_a_changed_digest_is_told_in_words(tmp_path, name, before, now, message):
+    begin_or_continue(tmp_path / "config.json", "run", {name: before}, {})
+    (tmp_path / "log.jsonl").write_text("work")
+    with pytest.raises(InputError, match=message):
+        begin_or_continue(tmp_path / "config.json", "run", {name: now}, {})
