@@ -44,7 +44,7 @@ _NAMED = re.compile(f"{_BEFORE}*({'|'.join(map(re.escape, _WORDS))})(?:{_AROUND}
 _NUMBERED = re.compile(f"(?:{_BEFORE}|{_NON_REM})+({'|'.join(_NUMBERS)})(?:{_AROUND}|{_NON_REM})*")
 _LIGHT = "light|leicht|leger|lentleger|leggero|ligero|lichte|leve|core"
 _COARSE = re.compile(f"(?:{_SLEEP}|asleep|{_NON_REM}|{_LIGHT})+")
-_SOUNDS_LIKE_STAGE = re.compile(rf"{_SLEEP}|{_STAGE}|^{_NON_REM}|^rem(?![a-z]{{3}})|^[nsw]?\d$")
+_SOUNDS_LIKE_STAGE = re.compile(rf"{_SLEEP}|{_STAGE}|^{_NON_REM}|^[nsw]?\d$")
 _NOTE = re.compile(
     "light|licht|lumiere|luc[ei]|luz|arous|apn|hypop|snor|desat|spindle|kcomplex|limb|leg|plm|posit|supine|"
     "calib|impedan|record|start|stop|end|begin|onset|segment|boundary|^bad|stimulus|response|toilet|bathroom"
@@ -100,5 +100,6 @@ def is_note(text: str) -> bool:
 
 
 def sounds_like_stage(text: str) -> bool:
-    word = plain(name_in(text))
-    return is_coarse(text) or (len(word) <= LONGEST_CLAIM and bool(_SOUNDS_LIKE_STAGE.search(word)))
+    name = name_in(text)
+    has_a_telling_word = _SOUNDS_LIKE_STAGE.search(plain(name)) or re.search(r"(?i)\brem\b", name)
+    return is_coarse(text) or (len(plain(name)) <= LONGEST_CLAIM and bool(has_a_telling_word))

@@ -94,3 +94,10 @@ def scored_raw(start=EVENING, stages=STAGES, n_channels=1):
     return raw.set_annotations(
         mne.Annotations(30 * np.arange(len(stages)), 30, [WORDS[each] for each in stages])
     )
+
+
+def with_damaged_bytes(data, rng, reach):
+    data = bytearray(data[: rng.integers(len(data))] if rng.random() < 0.2 else data)
+    for at in rng.integers(reach, size=rng.integers(1, 8)):
+        data[at : at + 1] = rng.choice([b"", b"-", b"9", b"0", b" ", b"e", b".", b"\0", b"\n", rng.bytes(1)])
+    return bytes(data)

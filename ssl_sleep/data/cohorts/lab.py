@@ -10,14 +10,15 @@ import numpy as np
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data import signals
 from ssl_sleep.data.cohorts.base import Cohort, Entry, nearest
+from ssl_sleep.data.cohorts.pairing import paired
 from ssl_sleep.data.hypnograms import READERS, read_scoring
 from ssl_sleep.data.hypnograms.aligning import aligned
 from ssl_sleep.data.hypnograms.events import holds_stages
 from ssl_sleep.data.hypnograms.placing import check_fit, epochs_of
-from ssl_sleep.data.hypnograms.scoring import Scoring
+from ssl_sleep.data.hypnograms.scoring import NoStages, Scoring
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.reading.limits import parsing
-from ssl_sleep.data.reading.nearby import SAYS_STAGES, SCORER, may_be_scoring, night_in
+from ssl_sleep.data.reading.nearby import SAYS_STAGES, SCORER, holds_samples, may_be_scoring, night_in
 from ssl_sleep.data.reading.parts import Parts, are_exports, parts_among
 from ssl_sleep.data.signals.base import Recording
 from ssl_sleep.data.signals.edf import RECORDING_FIELD
@@ -25,8 +26,6 @@ from ssl_sleep.data.signals.joined import joined
 from ssl_sleep.data.signals.raw import other_kind_of_fif
 
 _OUR_OUTPUT = re.compile(rb"^onset,stage,p_W| ssl_sleep ")
-
-Key = tuple[object, ...]
 
 
 class Lab(Cohort):
@@ -40,9 +39,9 @@ class Lab(Cohort):
         # A night in parts is paired as if it were one file.
         wholes = [parts.paths[0].with_stem(parts.name) for parts in split]
         candidates = list(filter(_may_be_hypnogram, others))
-        hypnograms = _paired(sorted({*recordings, *wholes}), candidates)
-        paired = set().union(*hypnograms.values())
-        strays = [path for path in candidates if path not in paired and may_be_scoring(path)]
+        hypnograms = paired(sorted({*recordings, *wholes}), candidates)
+        owned = set().union(*hypnograms.values())
+        strays = [path for path in candidates if path not in owned and may_be_scoring(path)]
         if not split and len(hypnograms) == len(recordings):
             strays = [path for path in strays if SAYS_STAGES.search(path.name.lower())]
         if strays and not options.manifest:
@@ -66,11 +65,15 @@ class Lab(Cohort):
     def scorings(self, entry: Entry, recording: Recording, options: ReadOptions) -> list[Scoring]:
         if not entry.hypnograms and any(part.hypnograms for _, part in entry.parts):
             return self._scoring_of_parts(entry, options)
-        if entry.hypnograms and holds_stages(recording):
-            notice(
-                f"{entry.path} holds stages of its own, which are not read: {entry.hypnograms[0].name} is."
-            )
-        return super().scorings(entry, recording, options)
+        if not entry.hypnograms or not holds_stages(recording):
+            return super().scorings(entry, recording, options)
+        try:
+            scorings = super().scorings(entry, recording, options)
+        except NoStages as error:
+            notice(f"{error} The stages inside {entry.path.name} are read.")
+            return super().scorings(replace(entry, hypnograms=()), recording, options)
+        notice(f"{entry.path} holds stages of its own, which are not read: {entry.hypnograms[0].name} is.")
+        return scorings
 
     def _scoring_of_parts(self, entry: Entry, options: ReadOptions) -> list[Scoring]:
         """Each part's own, laid on that part."""
@@ -122,7 +125,8 @@ def _may_be_hypnogram(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix == ".fif":
         return other_kind_of_fif(path) == "annot"
-    return suffix in READERS and suffix not in (".mat", ".vmrk")  # these belong to a recording
+    is_of_a_recording = suffix in (".mat", ".vmrk") or holds_samples(path)
+    return suffix in READERS and not is_of_a_recording
 
 
 def _in_parts(night: Entry, parts: Parts, files: list[Entry]) -> Entry:
@@ -160,12 +164,8 @@ def _without_exports(entries: list[Entry]) -> list[Entry]:
                 "and is not read."
             )
             replaced |= {copy.path: None for copy in copies}
-            replaced[first.path] = replace(
-                first,
-                copies=tuple(
-                    replace(copy, hypnograms=copy.hypnograms or first.hypnograms) for copy in copies
-                ),
-            )
+            copies = [replace(copy, hypnograms=copy.hypnograms or first.hypnograms) for copy in copies]
+            replaced[first.path] = replace(first, copies=tuple(copies))
     return [kept for entry in entries if (kept := replaced.get(entry.path, entry))]
 
 
@@ -177,46 +177,3 @@ def _preference(entry: Entry) -> tuple[bool, int]:
     except InputError:
         return True, len(signals.READERS)
     return not has_stages, list(signals.READERS).index(entry.path.suffix.lower())
-
-
-def _paired(recordings: list[Path], candidates: list[Path]) -> dict[Path, list[Path]]:
-    """The ``candidates`` that may be each recording's hypnogram."""
-    index = defaultdict(list)
-    for path in recordings:
-        for key in (*_name_keys(path), _folder_key(path)):
-            index[key].append(path)
-    hypnograms = defaultdict(list)
-    for path in candidates:
-        for owner in _owners(path, index):
-            hypnograms[owner].append(path)
-    return hypnograms
-
-
-def _name_keys(path: Path) -> list[Key]:
-    """The ways to match a recording with a hypnogram by name, surest first."""
-    night = night_in(path.stem)
-    keys: list[Key] = [("stem", path.stem.casefold(), path.parent), ("night", night, path.parent)]
-    if night:
-        keys += [("night", night, path.parent.name), ("night", night)]
-    return keys
-
-
-def _folder_key(path: Path) -> Key:
-    return "folder", path.parent
-
-
-def _owners(hypnogram: Path, index: dict[Key, list[Path]]) -> list[Path]:
-    keys = _name_keys(hypnogram)
-    if not night_in(
-        hypnogram.stem
-    ):  # a file called just "hypnogram" belongs to the only recording in its folder
-        keys.append(_folder_key(hypnogram))
-    for key in keys:
-        if found := nearest(hypnogram, index.get(key, [])):
-            stems = {(path.parent, path.stem) for path in found}
-            are_formats = len({path.parent for path in found}) == 1 and len(
-                {path.suffix for path in found}
-            ) == len(found)
-            is_one_night = len(stems) == 1 or (are_formats and key[0] == "night")
-            return found if is_one_night else []
-    return []

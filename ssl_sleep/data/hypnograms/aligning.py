@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
+from ssl_sleep.core.epochs import UNSCORED
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.hypnograms.placing import OUTSIDE_SHARE, single_epochs
 from ssl_sleep.data.hypnograms.scoring import LOOSE_TOLERANCE, TOLERANCE, Clock, Scoring
@@ -26,7 +27,7 @@ Stretches = list[tuple[float, float]]
 
 def aligned(scoring: Scoring, recording: Recording, ignore_clock: bool) -> Scoring:
     """The reading that fits best, with its onsets counted from the start of the recording."""
-    if scoring.path == recording.path:
+    if scoring.path == recording.path:  # its own annotations
         return scoring
     if scoring.conflict and len(recording.segments) == 1 and not recording.pauses:
         raise InputError(scoring.conflict)
@@ -66,7 +67,7 @@ def _best(options: list[Scoring], recording: Recording) -> Scoring:
     close = [
         option
         for points, option in ranked
-        if not _are_alike(option, chosen) and points >= most - (0 if option.handicap else margin)
+        if not _are_alike(option, chosen) and points >= most - (0 if option.handicap > 0 else margin)
     ]
     if close:
         notice(
@@ -119,43 +120,63 @@ def _placements(scoring: Scoring, recording: Recording) -> Iterator[Scoring]:
     if recording.cropped_seconds > LOOSE_TOLERANCE and scoring.seconds < 2 * DAY:
         kept = _moved(scoring, [(recording.cropped_seconds, recording.seconds)], [0.0], keep_ends=False)
         if kept:
-            how = (
-                f"as scored before the first {recording.cropped_seconds:g} s were cropped from the recording"
-            )
+            how = f"as scored before the recording lost its first {recording.cropped_seconds:g} s to cropping"
             yield replace(kept, how=how)
     if recording.pauses:
         yield replace(_without_pauses(scoring, recording), how="as running on through the recording's pauses")
-    if len(recording.segments) > 1:
+    if len(recording.segments) > 1 and _scores_the_gaps(scoring, recording):
         begins, lengths = np.array(recording.segments).T
         recorded = list(zip(np.cumsum(lengths) - lengths, lengths, strict=True))
         if spread := _moved(scoring, recorded, begins.tolist()):
             yield replace(spread, how="as counting only the recorded time, without the gaps")
 
 
+def _scores_the_gaps(scoring: Scoring, recording: Recording) -> bool:
+    """Or runs into them, if they are shorter than an epoch."""
+    onsets, stages = single_epochs(scoring, recording.seconds)
+    onsets = onsets[stages != UNSCORED, None]
+    begins, lengths = np.array(recording.segments).T
+    overlaps = (onsets < begins[1:] - TOLERANCE) & (
+        onsets + scoring.epoch_seconds > (begins + lengths)[:-1] + TOLERANCE
+    )
+    return bool(overlaps.any())
+
+
 def _by_clock(scoring: Scoring, clock: Clock, recording: Recording) -> Iterator[Scoring]:
-    """On each turn of the clock that overlaps the recording, the best first; then in other zones."""
+    """On each turn of the clock, the best first; then in other zones."""
     start = recording.start
     if start is None:
         return
+    turns = _on_each_turn(scoring, clock, start, recording)
+    if (start.month, start.day, start.time()) == (1, 1, time()):  # a placeholder, unless the scoring fits it
+        yield from (placed for placed in turns if _fit(placed, recording) >= INSIDE)
+        return
+    yield from turns
+    if clock.zone is None:
+        return
+    for hours in ZONES if clock.zone == 0 else (-clock.zone / HOUR,):
+        placed = _on_each_turn(scoring, clock._replace(time=clock.time + hours * HOUR), start, recording)[0]
+        if _fit(placed, recording) >= INSIDE:
+            how = f"with its times moved by {hours:+g} h, from their zone to the recording's"
+            yield replace(placed, how=how, handicap=turns[0].handicap)
+
+
+def _on_each_turn(scoring: Scoring, clock: Clock, start: datetime, recording: Recording) -> list[Scoring]:
+    """Those that overlap the recording most come first. One on the date that the file gives is favoured."""
     seconds = recording.seconds + sum(np.nan_to_num(length) for _, length in recording.pauses)
-    turns = clock.period * np.arange(-1, seconds // clock.period + 1)
-
-    def best_first(time_of_day: float) -> list[tuple[float, Scoring]]:
-        shifts = (time_of_day - seconds_of_day(start)) % clock.period + turns
-        placed = [(float(shift), scoring.shifted(shift)) for shift in shifts]
-        return sorted(placed, key=lambda pair: -round(_overlap(pair[1], seconds)))
-
-    is_placeholder = (start.month, start.day, start.time()) == (1, 1, time())
-    for number, (shift, placed) in enumerate(best_first(clock.time)):
-        if is_placeholder and _fit(placed, recording) < INSIDE:
-            continue
+    first_shift = (clock.time - seconds_of_day(start)) % clock.period
+    turns = []
+    for turn in range(-1, int(seconds // clock.period) + 1):
+        shift = first_shift + turn * clock.period
+        placed = scoring.shifted(shift)
         if _overlap(placed, seconds) > 0 and (start + timedelta(seconds=shift)).date() in clock.dates:
             placed = replace(placed, handicap=placed.handicap - SAME_DATE)
-        yield replace(placed, how=f"from {shift / HOUR:.1f} h after its start") if number else placed
-    if clock.zone is not None and not is_placeholder:
-        for hours in ZONES if clock.zone == 0 else (-clock.zone / HOUR,):
-            how = f"with its times moved by {hours:+g} h, from their zone to the recording's"
-            yield replace(best_first(clock.time + hours * HOUR)[0][1], how=how)
+        turns.append(placed)
+    best, *others = sorted(turns, key=lambda placed: -round(_overlap(placed, seconds)))
+    return [
+        best,
+        *(replace(each, how=f"from {each.onsets[0] / HOUR:.1f} h after its start") for each in others),
+    ]
 
 
 def _without_pauses(scoring: Scoring, recording: Recording) -> Scoring:
@@ -189,9 +210,7 @@ def _moved(
         return None
     moved = (onsets + (np.array(targets) - begins)[index])[kept]
     durations = np.full(len(moved), epoch)
-    return replace(
-        scoring, onsets=moved, durations=durations, stages=stages[kept], is_list=False, lasts_to_end=False
-    )
+    return replace(scoring, onsets=moved, durations=durations, stages=stages[kept], is_list=False)
 
 
 def _mention_unseen_changes(scoring: Scoring, clock: Clock, recording: Recording) -> None:
@@ -210,8 +229,7 @@ def _mention_unseen_changes(scoring: Scoring, clock: Clock, recording: Recording
         if _may_change_clocks(end.date()) and recording.start < datetime.combine(end.date(), time(2)) < end:
             notice(
                 f"{scoring.path} goes by the clock on a night when summer time may have begun or ended, "
-                "which its "
-                "bouts do not show. `ssl-sleep check` shows whether its stages sit right."
+                "which its bouts do not show. `ssl-sleep check` shows whether its stages sit right."
             )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ssl_sleep.core.epochs import UNSCORED
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.hypnograms.names import kind_of, seconds_per
-from ssl_sleep.data.hypnograms.scoring import no_stages
+from ssl_sleep.data.hypnograms.scoring import GRID_SECONDS, no_stages
 from ssl_sleep.data.hypnograms.times import has_thousands_marks, numbers, time_of_day
 from ssl_sleep.data.hypnograms.vocabulary import code_of
 from ssl_sleep.data.stage_words import plain, stage_of
@@ -70,7 +70,12 @@ class Column:
         """Its times of day, or its numbers by the unit in its name. NaN where a cell holds neither."""
         if self.is_clock:
             return np.array([time_of_day(cell) for cell in self.cells], float)
-        return self.values * (seconds_per(self.name) or 1)
+        unit = seconds_per(self.name) or 1
+        seconds = self.values * unit
+        # Hours and minutes are written with a few decimals, which puts them a little beside their epochs.
+        on_grid = GRID_SECONDS * np.rint(seconds / GRID_SECONDS)
+        were_rounded = unit > 1 and not (np.abs(seconds - on_grid) > max(0.5, unit / 1000)).any()
+        return on_grid if were_rounded else seconds
 
     @cached_property
     def rises(self) -> bool:

@@ -25,7 +25,9 @@ NO_HEADER = Row(0, [])
 _PANDAS_HEADER = ["", "0"]  # of a column without a name
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
 _LABELLED = re.compile(r"\D+:|.*:$")  # as in "Start time: 23:00:00"
-_TITLE = re.compile(r"[:=]|\d\d|hypno|epoch|night|patient|subject|scoring|annot|export|data", re.IGNORECASE)
+_TITLE = re.compile(
+    r"[:=]|\d{3}|^[a-z]+\d\d|hypno|epoch|night|patient|subject|scoring|annot|export", re.IGNORECASE
+)
 
 
 class Table(NamedTuple):
@@ -124,6 +126,14 @@ def _below_unknown_names(table: _Rows) -> _Start | None:
     above = table.rows[table.first_value - 1]
     if not table.is_full(above) or any(cell.endswith(":") for cell in above.cells):
         return None
+    below = table.rows[table.first_value :][:SEARCHED_ROWS]
+    if any(
+        cell and cell == row.at(index)
+        for row in below
+        if row.cells != above.cells
+        for index, cell in enumerate(above.cells)
+    ):
+        return _Start(table.first_value - 1, NO_HEADER)  # a header shares no cell with its column
     return _Start(table.first_value, above)
 
 

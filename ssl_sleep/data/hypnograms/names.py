@@ -15,7 +15,7 @@ _SECONDS_PER = {
 _EPOCH = "epoch|epoche|epoque|epoca|page"
 _TIME = (
     "time|timestamp|datetime|clock|hhmmss|hms|heure|temps|zeit|uhrzeit|hora|horario|tiempo|tempo|ora|orario|"
-    "tijd|tijdstip"
+    "tijd|tijdstip|zeitpunkt"
 )
 _DURATION = "duration|dur|length|len|duree|dauer|lange|laenge|durata|duracion|duracao|duur"
 _START = "onset|start|begin|beginning|init|debut|anfangs?|beginn|inicio|inicial|inizio|aanvang"
@@ -26,13 +26,13 @@ _UNIT = "|".join(_SECONDS_PER)
 # Words that may stand around the telling one without changing what the column holds.
 _OTHERS = (
     f"(?:{_TIME}|{_ELAPSED}|{_UNIT}|(?:{_EPOCH})[ns]?|recording|rec|stage|bout|event|segment|abs|absolute|local|utc|"
-    "date|day|in|at|of|from|since|de|di|du|en|van)*"
+    "date|day|in|at|of|from|since|de|di|du|en|van|t)*"
 )
 _NAMES = {
     "epoch": f"(?:start|first|begin|from)?(?:{_EPOCH})s?(?:no|nr|num|number|nummer|index|idx|id)?|index",
-    "duration": f"{_OTHERS}(?:{_DURATION}){_OTHERS}|(?:n|num|numberof)(?:{_EPOCH})s",
-    "end": f"{_OTHERS}(?:end|stop|finish|fin|final|fine|fim|ende|einde?){_OTHERS}|last(?:{_EPOCH})",
-    "onset": f"{_OTHERS}(?:{_START}|{_TIME}|{_ELAPSED}){_OTHERS}|secs?|seconds?",
+    "duration": f"{_OTHERS}(?:{_DURATION}){_OTHERS}|(?:n|num|numberof)(?:{_EPOCH})s|time(?:spent)?instage",
+    "end": f"{_OTHERS}(?:end|stop|finish|fin|final|fine|fim|ende|einde?){_OTHERS}|last(?:{_EPOCH})|to|bis",
+    "onset": f"{_OTHERS}(?:{_START}|{_TIME}|{_ELAPSED}){_OTHERS}|secs?|seconds?|from|von",
     "event": "(?:event|annotation)s?(?:type|name)?|description|trialtype|evenement|ereignis|evento",
     "stage": r"(?:\d+sec)?(?:epoch)?(?:\w{0,9}sleep|schlaf|slaap)?"
     r"(?:stag(?:es?|ing)|stade|e?stadi(?:um|o)|estagio|etapa|fase)\w{0,12}"
@@ -84,6 +84,10 @@ def says_elapsed(name: str) -> bool:
 
 def says_clock(name: str) -> bool:
     return bool(re.search("clock|uhr|ofday|utc|local|^abs", plain(name)))
+
+
+def says_utc(name: str) -> bool:
+    return not {"utc", "gmt"}.isdisjoint(words_of(name))
 
 
 def hints_at_time(name: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.hypnograms.clocks import clock_in, unwound
 from ssl_sleep.data.hypnograms.columns import Column
-from ssl_sleep.data.hypnograms.names import counts_epochs, says_clock, seconds_per
+from ssl_sleep.data.hypnograms.names import counts_epochs, says_clock, says_utc, seconds_per
 from ssl_sleep.data.hypnograms.scoring import GRID_SECONDS, LOOSE_TOLERANCE, Scoring, off_grid, stated_start
 from ssl_sleep.data.hypnograms.stage_rows import StageRows
 from ssl_sleep.data.hypnograms.time_columns import TimeColumns, is_row_counter, is_wall_clock
@@ -20,8 +20,8 @@ UNIX_START = date(1970, 1, 1)
 """MNE and pandas write seconds from the start as times of this day."""
 LEAST_AGREEING_SHARE = 0.7  # of the steps, for numbers to be those of epochs and not of rows
 SHORTEST_BOUT = 15  # seconds, for the median one
-BY_CLOCK = "with its times as times of day (a column called 'Clock time' is never taken otherwise)"
-AS_ELAPSED = "with its times as elapsed since the start (a column called 'Elapsed time' always is)"
+BY_CLOCK = "by the clock"
+AS_ELAPSED = "with its times as elapsed (call the column 'Elapsed time' or 'Clock time' to settle that)"
 
 
 def by_onsets(table: StageRows, onset: Column, times: TimeColumns) -> Scoring:
@@ -92,7 +92,7 @@ def _check_marks(table: StageRows, onset: Column, scoring: Scoring) -> None:
     """Under a vague header, the numbers beside changes of stage may be lengths, or in another unit."""
     if not scoring.lasts_to_end or len(scoring.onsets) < 3:
         return
-    falls = np.flatnonzero(np.diff(onset.seconds[table.is_stage]) <= 0)
+    falls = np.flatnonzero(np.diff(onset.seconds[table.is_stage]) < 0)
     if (
         len(falls)
         and re.fullmatch(r"(?:stage)?(?:time|sec)\w*", plain(onset.name))
@@ -124,6 +124,8 @@ def _by_clock(
         if _mostly_agree(counted, np.diff(onset.seconds[is_stage]) % (DAY / 2)):
             expected = counted
     onsets, clock, change, went_forward = unwound(onset.cells, onset.seconds, is_stage, expected, table.place)
+    if clock.zone is None and says_utc(onset.name):
+        clock = clock._replace(zone=0.0)
     if not has_durations:
         durations = _without_changed_hour(durations, onsets, is_stage)
 

@@ -36,27 +36,26 @@ def starts_from_ends(table: StageRows, end: Column, duration: Column | None) -> 
     else:
         starts = np.full(len(ends), np.nan)
         known = ends[np.isfinite(ends)]
-        steps = np.diff(known) % DAY
-        are_epochs = len(steps) > 1 and np.ptp(steps) < LOOSE_TOLERANCE and steps[0] <= LONGEST_STEP
-        if end.is_clock and not are_epochs and known[0] > DAY / 4:
-            raise InputError(
-                f"{table.path} says when its stages end, and not when the first begins. Add their starts."
-            )
-        # Visbrain rounds ends down, so that the first may be a little short.
-        first = max(0.0, known[0] - steps[0]) if are_epochs and not end.is_clock else 0.0
-        first = known[0] - steps[0] if are_epochs and end.is_clock else first
-        starts[np.isfinite(ends)] = np.append(first, known[:-1])
+        starts[np.isfinite(ends)] = np.append(_first_start(table, known, end.is_clock), known[:-1])
     if not end.is_clock:
         return Column("onset (s)", [f"{start:.6f}" for start in starts])
     return Column(end.name, [_as_time(start % DAY) for start in starts])
 
 
+def _first_start(table: StageRows, ends: np.ndarray, is_clock: bool) -> float:
+    """Single epochs are all equally long. A first bout begins with the recording."""
+    steps = np.diff(ends) % DAY
+    if len(steps) > 1 and np.ptp(steps) < LOOSE_TOLERANCE and steps[0] <= LONGEST_STEP:
+        return ends[0] - steps[0] if is_clock else max(0.0, ends[0] - steps[0])
+    if is_clock and ends[0] > DAY / 4:
+        raise InputError(f"{table.path} says when its stages end, but not when the first begins. Add starts.")
+    return 0.0
+
+
 def _as_time(seconds: float) -> str:
-    return (
-        ""
-        if np.isnan(seconds)
-        else f"{seconds // 3600:02.0f}:{seconds % 3600 // 60:02.0f}:{seconds % 60:06.3f}"
-    )
+    if np.isnan(seconds):
+        return ""
+    return f"{seconds // 3600:02.0f}:{seconds % 3600 // 60:02.0f}:{seconds % 60:06.3f}"
 
 
 def by_ends(table: StageRows, ends: np.ndarray) -> Scoring:
@@ -74,13 +73,18 @@ def by_durations(table: StageRows, column: Column, is_visbrain: bool) -> Scoring
     given = lengths[lengths > 0]
     only_rise = len(given) > 1 and (np.diff(given) > 0).all()
     # Visbrain's "Duration" is the time at which each stage ends.
-    if only_rise and (is_visbrain or len(given) >= SURELY_ENDS):
+    if only_rise and (is_visbrain or given.sum() > MAX_SECONDS):
         return by_ends(table, lengths)
 
     ends = np.where(lengths > 0, np.cumsum(lengths), 0)
     scoring = replace(by_ends(table, ends), how=f"with {column.name!r} as lengths in seconds")
     if only_rise:
-        scoring = scoring.or_else(by_ends(table, lengths), "with them as the times at which stages end")
+        as_ends = replace(
+            by_ends(table, lengths), how=f"with {column.name!r} as the times at which stages end"
+        )
+        if len(given) >= SURELY_ENDS:
+            return as_ends.or_else(scoring, scoring.how, handicap=0.5)
+        scoring = scoring.or_else(as_ends, as_ends.how)
     has_unit = seconds_per(column.name) or counts_epochs(column.name)
     if not has_unit and is_multiple(given, GRID_SECONDS).mean() < 0.5:
         for unit, seconds in (("epochs", table.epoch), ("minutes", 60)):
@@ -116,6 +120,12 @@ def by_epoch_numbers(table: StageRows, column: Column, times: TimeColumns) -> Sc
     steps = np.diff(positions[kept][order])
     if positions[kept].min() == 0 and (steps == 1).all():
         return listed(table.path, stages[order].tolist(), table.options.epoch_seconds)
+    if np.sum(steps == 0) > max(2, len(steps) / 10):
+        index = np.flatnonzero(kept)[order[1:][steps == 0].min()]
+        raise InputError(
+            f"{table.place(index)}: its epoch number comes a second time, as do others. "
+            "Give one scoring of one night."
+        )
     never_repeat = len(steps) > 2 and (np.diff(stages[order]) != 0).all() and (steps > 1).any()
     if never_repeat and len(stages) >= LEAST_BOUTS and not is_multiple(steps, GRID_SECONDS).all():
         notice(f"{table.path} names an epoch only where the stage changes. Each stage lasts until the next.")
@@ -161,7 +171,9 @@ def by_lines(table: StageRows, parts: Table, n_declared: int | None) -> Scoring:
         scoring = replace(scoring, how=f"with {title} as a title")
         scoring = scoring.or_else(with_title, f"with {title} as an epoch of an unknown stage")
     lines = np.array([row.line for row in table.rows])
-    above = max((row.line for row in parts.preamble if row.line < lines[0]), default=0)
+    above = max(
+        (row.line for row in parts.preamble if row.line < lines[0] and len(row.cells[0]) > 1), default=0
+    )
     skips = np.diff(lines, prepend=above) > 1
     is_spaced_out = skips.mean() > 0.5
     if skips.any() and not is_spaced_out and lines[0] < lines[-1]:

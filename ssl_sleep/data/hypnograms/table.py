@@ -33,7 +33,9 @@ _DECLARED_STEP = re.compile(
     r"(?im)^time_base\s+(\d+\.?\d*)|1 value per (\d+) sec|epoch (?:length|duration)\W+(\d+)"
 )
 _DECLARED_COUNT = re.compile(r"epoch_nb\s+(\d{1,9})")
-_DECLARED_START = re.compile(r"(?im)^\W*(orig_time|(?:scoring )?start(?:[ _]?(?:time|zeit))?)[ :=]+(\d.*)$")
+_DECLARED_START = re.compile(
+    r"(?im)^\W{0,9}(orig_time|(?:scoring )?start(?:[ _]?(?:time|zeit))?)[ :=]+(\d.*)$"
+)
 _BOAS_COLUMN = re.compile(r"(?i)\bstage_(hum|ai)\b")
 
 
@@ -123,7 +125,7 @@ def _with_declared(path: Path, preamble: str, options: ReadOptions) -> ReadOptio
     codes = legend_in(preamble.splitlines())
     description = description_of(path)
     if description.is_file():
-        pairs = dict(re.findall(r"(\w+)[ \t]+(-?[\d.]+)", read_text(description)))
+        pairs = dict(re.findall(r"\b(\w+)[ \t]+(-?[\d.]+)", read_text(description)))
         preamble = f"time_base {pairs.get('time', 1)}"
         codes = legend_in(f"{code}={name}" for name, code in pairs.items())
     if _BOAS_COLUMN.search(preamble):

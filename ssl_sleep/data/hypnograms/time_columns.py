@@ -60,6 +60,8 @@ def _kind(column: Column) -> str | None:
     """Samples say nothing without their rate, so such a column counts as unnamed."""
     if column.kind not in TimeColumns._fields or counts_samples(column.name):
         return None
+    if plain(column.name).startswith("sec") and not column.rises and (column.values > 0).all():
+        return None  # "Seconds" may as well be lengths
     is_a_count = column.kind == "epoch" and plain(column.name).endswith("s") and not column.rises
     return "duration" if is_a_count and len(column.cells) > 1 else column.kind
 
@@ -116,7 +118,8 @@ def _rises_from_zero(column: Column, found: TimeColumns) -> bool:
 def _is_running_clock(column: Column, found: TimeColumns) -> bool:
     if not column.is_clock or len(set(column.cells)) <= LEAST_DISTINCT_SHARE * len(column.cells):
         return False
-    are_lengths = np.nanmax(column.seconds) < 2 * HOUR and np.mean(np.diff(column.seconds) <= 0) > 0.25
+    n_falls = np.sum(np.diff(column.seconds) <= 0)
+    are_lengths = np.nanmax(column.seconds) < 2 * HOUR and n_falls > len(column.cells) / 4
     return not are_lengths or column.seconds[0] == 0
 
 
@@ -132,7 +135,9 @@ def _rises_by_the_durations(column: Column, found: TimeColumns) -> bool:
 def _spans_the_onsets(column: Column, found: TimeColumns) -> bool:
     if not found.onset or found.end or _ends_at_the_next_onset(column, found):
         return False
-    return _mostly_equal(np.diff(found.onset.seconds), column.seconds[:-1])
+    steps = np.diff(found.onset.seconds)
+    units = (1, EPOCH_SECONDS) if len(set(column.cells)) > 1 else (1,)
+    return any(_mostly_equal(steps, unit * column.seconds[:-1]) for unit in units)
 
 
 def _ends_at_the_next_onset(column: Column, found: TimeColumns) -> bool:

@@ -3,11 +3,16 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 SCORER = r"(?:scorer|expert|rater)[\W_]*([12])$"
-SAYS_STAGES = re.compile("h[iy]p|stag|stad|scor|expert|rater")
+SAYS_STAGES = re.compile("hyp|hipno|stag|stadi|scor|expert|rater")
 
+SAMPLED_CHARACTERS = 2**16
+MOST_CODES = 20
+
+_NUMBER = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?")
 _SIGNAL_WORDS = r"psg|eeg|raw|signals?|recording"
 _SCORING_WORDS = (
     r"h[iy]p(?:no(?:gram(?:me?|ma|a)?)?)?|(?:sleep)?(?:stag(?:es?|ing)|scor(?:es?|ed|ing)|profile)|sleep|labels?"
@@ -46,13 +51,26 @@ def may_be_scoring(path: Path) -> bool:
     return not _NO_SCORING.search(path.name.lower())
 
 
+def holds_samples(path: Path) -> bool:
+    """A recording exported as text: every column holds numbers, of more kinds than stages have."""
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt") or not path.is_file():
+        return False
+    with suppress(OSError), path.open(encoding="latin-1") as file:
+        lines = file.read(SAMPLED_CHARACTERS).splitlines()
+        rows = [re.split(r"[\s,;]+", line.strip()) for line in lines[len(lines) // 2 : -1]]
+        are_numbers = all(_NUMBER.fullmatch(cell) for row in rows for cell in row)
+        return are_numbers and min(map(len, map(set, zip(*rows, strict=False))), default=0) > MOST_CODES
+    return False
+
+
 def by_night(files: Iterable[Path]) -> dict[str, list[Path]]:
     """Those that may be scorings, under each start of their name: ``p1_AB.rml`` is also p1's."""
     found = defaultdict(list)
     for path in filter(may_be_scoring, files):
         words = night_in(path.stem).split("-")
-        for count in range(1, len(words) + 1):
-            found["-".join(words[:count])].append(path)
+        starts = {"-".join(words[:count]) for count in range(1, len(words) + 1)}
+        for start in starts | {re.sub(r"(?<=\d)[a-z]{3,}$", "", start) for start in starts}:
+            found[start].append(path)
     return found
 
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.hypnograms.times import DAY, HOUR
 from ssl_sleep.data.signals import EDF_SUFFIXES, open_recording
 from ssl_sleep.data.signals.base import NO_DATE
@@ -53,9 +53,16 @@ def parts_among(recordings: Sequence[Path]) -> Iterator[Parts]:
         paths = [path for _, path in sorted(numbered)]
         if (unnumbered := folder / f"{name}{suffix}") in recordings:
             paths.insert(0, unnumbered)
-        spans = [span_of(path) for path in paths] if len(paths) > 1 else []
-        if spans and all(spans) and (parts := _in_sequence(name, paths, spans, says_part)):  # type: ignore[arg-type]
+        if len(paths) < 2:
+            continue
+        spans = [span for path in paths if (span := span_of(path))]
+        if len(spans) == len(paths) and (parts := _in_sequence(name, paths, spans, says_part)):
             yield parts
+        elif says_part:
+            notice(
+                f"{paths[0]} and {len(paths) - 1} more are named like parts, and do not follow each other as "
+                "one night. Each counts as a person; if they are one, say so in a --manifest."
+            )
 
 
 def are_exports(first: Path, second: Path) -> bool:

@@ -104,11 +104,12 @@ def _words(line: str) -> list[str]:
     """A stage's name of several words, such as "NREM 2" or "sommeil paradoxal", stays one."""
     words = _WORD.findall(line)
     cells = []
-    while words:
-        counts = range(min(len(words), MOST_WORDS_IN_STAGE), 1, -1) if words[0][0].isalpha() else ()
-        count = next((count for count in counts if _are_one_stage(words[:count])), 1)
-        cells.append(" ".join(words[:count]))
-        del words[:count]
+    at = 0
+    while at < len(words):
+        counts = range(MOST_WORDS_IN_STAGE, 1, -1) if words[at][0].isalpha() else ()
+        count = next((count for count in counts if _are_one_stage(words[at : at + count])), 1)
+        cells.append(" ".join(words[at : at + count]))
+        at += count
     return cells
 
 

@@ -29,7 +29,10 @@ def read_header(path: Path) -> tuple[float, int, list[str]]:
     check_channel_count(path, int(count))
     if len(lines) < int(count):
         raise InputError(f"{path} describes {len(lines)} of its {count} signals. Download it again.")
-    return float(rate.partition("/")[0]), int(length), lines[: int(count)]
+    hertz = float(rate.partition("/")[0])
+    if not hertz > 0:
+        raise InputError(f"{path} gives a sampling rate of {hertz:g} Hz. Download it again.")
+    return hertz, int(length), lines[: int(count)]
 
 
 def open_wfdb(path: Path) -> Recording:

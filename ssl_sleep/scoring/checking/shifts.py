@@ -17,6 +17,7 @@ CLEAR = 8.0
 """In robust deviations over the other lags."""
 CLEARLY_BETTER = 1.5
 CLEAR_IN_A_HALF = 10.0
+NO_MATCH = 4.0
 WHOLE_NIGHT = (400, 20)
 """With so many pairs of epochs and changes of stage, a scoring's own signal always gives a clear lag."""
 
@@ -56,7 +57,7 @@ def lags_of(features: np.ndarray, usable: np.ndarray, stages: np.ndarray) -> Lag
     for is_kept in (is_early, ~is_early):
         if half := _lags(signal, np.where(is_kept, stages, UNSCORED), n_pairs):
             as_the_whole = half.heights[np.abs(half.epochs - lags.shift) <= 2].max()
-            if half.heights.max() > max(CLEAR_IN_A_HALF, 2 * as_the_whole):
+            if half.heights.max() > CLEAR_IN_A_HALF and as_the_whole < NO_MATCH:
                 return lags._replace(second_shift=int(half.epochs[half.heights.argmax()]))
     return lags
 

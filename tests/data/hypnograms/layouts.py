@@ -1,8 +1,7 @@
 """A random night, written in a random layout, clock and language, with stray notes."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
 
@@ -25,7 +24,11 @@ DURATIONS = ["duration", "Dauer (s)", "Len (sec)", "Epoch length", "Duração", 
 CLOCKS = ["%H:%M:%S", "%I:%M:%S %p", "%d.%m.%Y %H:%M:%S", "%m/%d/%y %I:%M:%S %p", "%Y-%m-%dT%H:%M:%S%z"]
 # An ordinary night, and those on which summer time begins and ends.
 EVENINGS = [datetime(2024, 3, 1, 19), datetime(2024, 3, 30, 19), datetime(2024, 10, 26, 19)]
-ZONE = ZoneInfo("Europe/Amsterdam")
+SUMMER = (datetime(2024, 3, 31, 1, tzinfo=UTC), datetime(2024, 10, 27, 1, tzinfo=UTC))
+
+
+def in_amsterdam(moment):
+    return moment.astimezone(timezone(timedelta(hours=2 if SUMMER[0] <= moment < SUMMER[1] else 1)))
 
 
 @dataclass
@@ -48,7 +51,7 @@ class RandomNight:
 
     @property
     def start(self):
-        return self.begins.astimezone(ZONE).replace(tzinfo=None)
+        return in_amsterdam(self.begins).replace(tzinfo=None)
 
     @property
     def expected(self):
@@ -74,7 +77,7 @@ class RandomNight:
         return sorted(entries + notes)
 
     def at(self, seconds, form=None):
-        return (self.begins + timedelta(seconds=seconds)).astimezone(ZONE).strftime(form or self.clock)
+        return in_amsterdam(self.begins + timedelta(seconds=seconds)).strftime(form or self.clock)
 
     def table(self, header, rows):
         title = ["Sleep study export", ""] if header and self.rng.random() < 0.3 else []

@@ -11,7 +11,7 @@ LIST = ["W", "W", "N1", "N2", "N2", "R"]
 STAGES = [0, 0, 1, 2, 2, 4]
 
 
-@pytest.mark.parametrize("word", ["Blurred", "Stage X", "Sleep"])
+@pytest.mark.parametrize("word", ["Blurred", "Stage X", "Sleep", "No data"])
 def test_the_recording_tells_a_title_from_an_unknown_first_stage(tmp_path, caplog, word):
     assert lines_laid(tmp_path, [word, *LIST], 6) == STAGES
     assert not caplog.text
@@ -24,6 +24,7 @@ def test_the_recording_tells_a_title_from_an_unknown_first_stage(tmp_path, caplo
     [
         (["Blurred", *LIST, "Blurred", "W"], "'Blurred' .line 1"),
         ([*LIST, "Start", *LIST], "'Start' .line 7"),
+        (["Blurred,good", "W,good", "N1,poor"], "'Blurred' .line 1"),
         (["W", "N1", "Sleep", *LIST], "'Sleep' .line 3"),
         (["W", "Light sleep", "Deep sleep"], "'Light sleep' .line 2.*fewer than five"),
     ],

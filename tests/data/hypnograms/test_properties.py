@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ssl_sleep import InputError, read_hypnogram
-from tests.data.builders import write_lines
+from tests.data.builders import with_damaged_bytes, write_lines
 from tests.data.hypnograms.formats import FORMATS
 from tests.data.hypnograms.laying import laid
 from tests.data.hypnograms.layouts import LAYOUTS, RandomNight
@@ -92,3 +92,31 @@ def test_any_damage_ends_in_stages_or_an_error_that_was_foreseen(tmp_path):
                 n_read += 1
                 assert np.isin(stages, range(-1, 5)).all()
     assert n_read > len(samples)
+
+
+@pytest.mark.filterwarnings("error")
+def test_damaged_binary_scorings_and_headers(tmp_path):
+    def note(step, text):
+        return np.array([22 << 10 | step, 63 << 10 | len(text)], "<u2").tobytes() + text.ljust(2, b"\0")
+
+    wfdb = b"".join(
+        note(0, text) + np.array([59 << 10, 0, 6000], "<u2").tobytes() for text in (b"W", b"N1", b"R")
+    )
+    header = b"night 1 200 18000\nnight.mat 16+24 1/uV 16 0 -9 139 0 F3-M2\n"
+    files = {tmp_path / "night.arousal": wfdb + bytes(2), tmp_path / "night.hea": header}
+    rng = np.random.default_rng(0)
+    outcomes = set()
+    for attempt in range(300):
+        for path, data in files.items():
+            path.write_bytes(
+                with_damaged_bytes(data, rng, len(data)) if attempt and rng.random() < 0.6 else data
+            )
+        try:
+            stages = read_hypnogram(tmp_path / "night.arousal").tolist()
+        except InputError as error:
+            outcomes.add("refused")
+            assert "night." in str(error) and "Warning" not in str(error)
+        else:
+            outcomes.add("read")
+            assert set(stages) <= set(range(-1, 5)) and (attempt or stages == [0, 1, 4])
+    assert outcomes == {"read", "refused"}

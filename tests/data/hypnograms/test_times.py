@@ -80,6 +80,13 @@ def test_a_zone_is_brought_to_that_of_the_recording(tmp_path, zone, hours):
     assert lines_laid(tmp_path, ["time,stage", *lines], N + 30, ONE_AM) == STAGES + [-1] * 30
 
 
+@pytest.mark.parametrize(("header", "template"), [("Time (UTC)", "{t:%H:%M:%S}"), ("Time", "{t}Z")])
+def test_of_the_zones_that_fit_that_which_starts_with_the_recording_wins(tmp_path, caplog, header, template):
+    lines = [f"{header},Stage", *rows(template + ",{w}", ONE_AM + timedelta(hours=1))]
+    assert lines_laid(tmp_path, lines, N + 130, ONE_AM) == STAGES + [-1] * 130
+    assert "moved by -1 h" in caplog.text and "would also fit" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("header", "first", "n_before"),
     [
@@ -164,6 +171,14 @@ def test_a_stated_start_places_a_scoring_that_counts_from_it(tmp_path, lines):
         (["end time,stage", "22:01:30,W", "22:02:00,W", "22:02:30,N2"], [-1, -1, 0, 0, 2]),
         (["onset,duration,stage", "0,2,W", "60,1,N1", "90,3,N2", "180,1,R"], [0, 0, 1, 2, 2, 2, 4]),
         (["onset,Zeitraum,stage", "0,60,W", "60,30,N1", "90,30,N2", "180,30,R"], [0, 0, 1, 2, -1, -1, 4]),
+        (["onset,stage,count", "0,W,2", "60,N1,1", "90,N2,3"], [0, 0, 1, 2, 2, 2, -1]),
+        (["stage,seconds", "W,60", "N1,30", "N2,90"], [0, 0, 1, 2, 2, 2]),
+        (["from,to,stage", "30,90,W", "90,120,N1"], [-1, 0, 0, 1]),
+        (["Time (h),stage", "0.033,W", "0.042,W", "0.05,N1", "0.058,N1"], [-1, -1, -1, -1, 0, 0, 1, 1]),
+        (
+            ["stage,duration", *(f"N{1 + n % 2},{30 * n}" for n in range(1, 9))],
+            [1 + n % 2 for n in range(1, 9) for _ in range(n)],
+        ),
         (["onset,stage", "0,W", "90,N1", "180,N2"], [0, 0, 0, 1, 1, 1, 2, 2]),
         (["onset,duration,stage", "0,45,W", "45,30,N1", "75,60,N2"], [0, 1, 2, 2]),
     ],
@@ -182,6 +197,11 @@ def test_the_columns_of_time_in_their_usual_forms(tmp_path, lines, expected):
         (["onset,duration,stage", "0,30,W", "30,long,N2"], "line 3: 'long'"),
         (["t0,duration,stage", "120,30,W", "150,30,N1", "180,30,N2"], "'t0'.*starts or the ends"),
         (["epoch,pos,stage", "1,120,W", "2,150,N1", "3,180,N2"], "'pos'.*starts or the ends"),
+        (["stage,duration", "W,n/a", "N1,60", "N2,30"], "line 2: 'n/a'"),
+        (
+            ["epoch,stage", *(f"{n % 4 + 1},W" for n in range(8))],
+            "line 6: its epoch number comes a second time",
+        ),
         (["stage,time", "W,60", "N1,30", "N2,90", "N3,60"], "line 3: 'time' does not rise"),
         (["onset,stage", "0,W", "4.5,N1", "6,N2", "18,N3"], "every 4.5 s.*'onset .min.'"),
     ],
@@ -212,3 +232,15 @@ def test_a_column_that_only_repeats_the_times_is_not_mentioned(tmp_path, caplog)
     ]
     assert lines_laid(tmp_path, ["onset,duration,begsample,endsample,stage", *lines], N) == STAGES
     assert not caplog.text
+
+
+def test_changes_of_stage_keep_their_times_over_a_gap(tmp_path):
+    lines = ["onset,stage", *(f"{30 * first},{NAMES[stage]}" for first, _, stage in bouts_of(STAGES))]
+    assert lines_laid(tmp_path, lines, 0, segments=[(0.0, 1200.0), (1320.0, 30.0 * (N - 44))]) == STAGES
+
+
+def test_a_scoring_that_leaves_the_gaps_out_is_in_no_doubt(tmp_path, caplog):
+    lines = rows("{s},{w}")
+    gap = [(0.0, 1200.0), (1320.0, 30.0 * (N - 40))]
+    found = lines_laid(tmp_path, ["onset,stage", *lines[:40], *lines[44:]], 0, segments=gap)
+    assert found == STAGES[:40] + [-1] * 4 + STAGES[44:] + [-1] * 4 and not caplog.text

@@ -16,6 +16,7 @@ from tests.data.builders import (
     patch,
     signal,
     tones,
+    with_damaged_bytes,
     write_edf,
     write_lines,
     write_night,
@@ -42,13 +43,6 @@ def test_an_impossible_file_is_refused(tmp_path, offset, data, message):
     path.unlink()
 
 
-def damaged(data, rng, reach):
-    data = bytearray(data[: rng.integers(len(data))] if rng.random() < 0.2 else data)
-    for at in rng.integers(reach, size=rng.integers(1, 8)):
-        data[at : at + 1] = rng.choice([b"", b"-", b"9", b"0", b" ", b"e", b".", b"\0", b"\n", rng.bytes(1)])
-    return bytes(data)
-
-
 @pytest.mark.filterwarnings("error")
 def test_damaged_files_are_read_or_refused_in_one_line(tmp_path):
     rng, refused = np.random.default_rng(0), 0
@@ -58,7 +52,7 @@ def test_damaged_files_are_read_or_refused_in_one_line(tmp_path):
     for data, reach, name, read in (
         cases + [(table, len(table), "a.txt", read_hypnogram) for table in tables] * 15
     ):
-        (tmp_path / name).write_bytes(damaged(data, rng, reach))
+        (tmp_path / name).write_bytes(with_damaged_bytes(data, rng, reach))
         try:
             result = read(tmp_path / name)
         except InputError as error:

@@ -101,7 +101,8 @@ def test_a_recording_and_its_export_are_one_night_and_neither_is_a_hypnogram(tmp
 
 
 @pytest.mark.parametrize(
-    "name", ["p1.json", "p1.npy", "p1.xls", "p1.rml", "p1_AB.vis", "p1_stages.mat", "scores/p1.pkl"]
+    "name",
+    ["p1.json", "p1.npy", "p1.xls", "p1.rml", "p1_AB.vis", "p1stages.h5", "p1_stages.mat", "scores/p1.pkl"],
 )
 @pytest.mark.parametrize("has_hypnogram", [False, True])
 def test_a_scoring_that_is_not_read_is_named(tmp_path, caplog, name, has_hypnogram):
@@ -126,6 +127,14 @@ def test_a_second_scoring_is_named(tmp_path, caplog):
     write_lines(tmp_path / "p1.csv", ["W"] * 12)
     assert_sits_right(open_data(tmp_path)[0])
     assert "p1.csv" in caplog.text and "stages of its own" in caplog.text
+
+
+@pytest.mark.parametrize("lines", [["C4", *tones([2])], ["onset,duration,event", "5,10,Apnea"]])
+def test_a_table_of_samples_or_events_does_not_cost_a_night_its_stages(tmp_path, caplog, lines):
+    write_edf(tmp_path / "p1.edf", [signal("C4-M1", tones())], epoch_notes())
+    write_lines(tmp_path / "p1.csv", lines)
+    assert_sits_right(open_data(tmp_path)[0])
+    assert "p1.csv" in caplog.text
 
 
 def test_records_beyond_a_stale_count_are_read_and_padding_is_not(tmp_path, caplog):
