@@ -90,6 +90,10 @@ def _placed(table: StageRows, times: TimeColumns, parts: Table, preamble: str) -
         return by_epoch_numbers(table, times.epoch, times)
     if times.duration:
         return by_durations(table, times.duration, _is_visbrain(preamble))
+    if "*duration" in preamble.lower():
+        notice(
+            f"{table.path} begins like Visbrain's bouts, but has no times. It is read as one epoch a line."
+        )
     count = _DECLARED_COUNT.search(preamble)
     return by_lines(table, parts, int(count[1]) if count else None)
 

@@ -216,6 +216,7 @@ def test_times_that_conflict_or_leave_a_doubt_are_refused(tmp_path, lines, messa
     [
         (["when,stage", "23:00,W", "23:00,W", "23:01,N1"], "'when'"),
         (["epoch,stage,arousal duration", "1,W,0", "2,N1,4", "3,N1,0"], "'arousal duration'"),
+        (["*Duration_sec\t360", "Stage", "W", "N1"], "has no times"),
         (["stage,count", "W,4", "N1,2", "N2,7", "N3,3"], "'count'"),
         (["stage,duration", "W,30", "N1,60", "N2,90"], "times at which stages end"),
     ],
