@@ -1,5 +1,6 @@
 """The bundled models and transfer between two real cohorts, as tables."""
 
+from functools import cache, partial
 from pathlib import Path
 from typing import Literal
 
@@ -26,20 +27,18 @@ def main(
         parts: What to measure. recordings needs YASA, which the bench extra installs.
     """
     tables = []
+    held_out = cache(partial(HeldOut, data, out / "held-out"))
     if "recordings" in parts:
         folders = [data / "ucddb" / "five-stage", data / "ucddb" / "wake-and-deep", *other_nights]
         rows = [row for folder in folders for row in recordings.rows(folder)]
         tables.append(markdown(("Recordings", *SCORES), rows))
     if "held-out" in parts:
-        held_out = HeldOut(data, out / "held-out")
-        tables.append(markdown(("Unseen people", *SCORES), held_out.stager_rows()))
-        tables.append(markdown(ENCODER_HEADER, held_out.encoder_rows()))
+        tables.append(markdown(("Unseen people", *SCORES), held_out().stager_rows()))
+        tables.append(markdown(ENCODER_HEADER, held_out().encoder_rows()))
     if "other-cohort" in parts:
-        tables.append(
-            markdown(("Unseen cohort", *SCORES), HeldOut(data, out / "held-out").other_cohort_rows())
-        )
+        tables.append(markdown(("Unseen cohort", *SCORES), held_out().other_cohort_rows()))
     if "check" in parts:
-        tables.append(markdown(checking.HEADER, checking.rows(data, HeldOut(data, out / "held-out"))))
+        tables.append(markdown(checking.HEADER, checking.rows(data, held_out())))
     if "transfer" in parts:
         tables.append(markdown(transfer.HEADER, transfer.rows(data, out / "transfer")))
     print(*tables, sep="\n\n")

@@ -75,8 +75,7 @@ def fill_store(
         for entry, key, outcome in zip(entries, keys, outcomes, strict=True):
             _record(report, entry, outcome)
             if not isinstance(outcome, InputError):
-                night, _ = load_night(out, key)
-                nights.append(night)
+                nights.append(load_night(out, key).night)
                 listed[entry.name] = {"key": key, "source": _source(entry.path)}
 
         listed = _without_renamed(out, listed, nights)
@@ -146,7 +145,7 @@ def _update(entry: Entry, key: str, out: Path, options: ReadOptions, earlier: di
 
 def _stored(out: Path, key: str) -> Night | None:
     try:
-        return load_night(out, key)[0]
+        return load_night(out, key).night
     except InputError:
         return None
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,13 @@ READER_VERSION = 2
 """Rises whenever the same files give other nights, so that stores are prepared again."""
 _PLAIN_FIELDS = ("name", "subject", "cohort", "person", "fingerprint", "simulated", "onset", "epoch_seconds")
 _MEANT_BY_DEFAULT = {"scorer": 1, "drop_last": 0}
+
+
+class Stored(NamedTuple):
+    night: Night
+    trim: str
+    """The rule that it was trimmed by."""
+    reader: int
 
 
 def is_store(path: Path) -> bool:
@@ -73,8 +80,7 @@ def write_night(store: Path, key: str, night: Night, trim: str) -> None:
     write_json(path, "store", description)
 
 
-def load_night(store: Path, key: str) -> tuple[Night, str]:
-    """A night, and the rule that it was trimmed by."""
+def load_night(store: Path, key: str) -> Stored:
     path = description_path(store, key)
     array = path.with_suffix(".npy")
     if not path.is_file():
@@ -94,7 +100,7 @@ def load_night(store: Path, key: str) -> tuple[Night, str]:
             start=held["start"] and datetime.fromisoformat(held["start"]),
             **{field: held[field] for field in _PLAIN_FIELDS},
         )
-        return night, held["trim"]
+        return Stored(night, held["trim"], held.get("reader", 1))
 
 
 def remove_unlisted(store: Path, keys: Iterable[str]) -> None:
@@ -115,22 +121,21 @@ def read_store(store: Path, options: ReadOptions) -> list[Night]:
     if not index["finished"]:
         notice(f"The last preparation of {store} has not finished. Its earlier nights are used.")
     loaded = [load_night(store, listed["key"]) for listed in index["nights"].values()]
-    _mention_earlier_reader(store, [listed["key"] for listed in index["nights"].values()])
+    _mention_earlier_reader(store, loaded)
     prepared_with = _MEANT_BY_DEFAULT | index["options"]
     for name, value in options.given().items():
         if prepared_with.get(name) == value:
             continue
-        if not all(_agrees(night, trim, name, value) for night, trim in loaded):
+        if not all(_agrees(night, trim, name, value) for night, trim, _ in loaded):
             raise InputError(
                 f"{store} is already prepared, and not with {flag(name, value)}. "
                 "Leave that out, or prepare the recordings again with it."
             )
-    return with_copies_resolved([night for night, _ in loaded])
+    return with_copies_resolved([stored.night for stored in loaded])
 
 
-def _mention_earlier_reader(store: Path, keys: list[str]) -> None:
-    readers = [read_json(description_path(store, key), "store").get("reader", 1) for key in keys]
-    if n_earlier := sum(reader != READER_VERSION for reader in readers):
+def _mention_earlier_reader(store: Path, loaded: list[Stored]) -> None:
+    if n_earlier := sum(stored.reader != READER_VERSION for stored in loaded):
         notice(
             f"{n_earlier} night(s) of {store} were prepared by another version, which may have misplaced "
             "their stages. Run the same prepare command again, or `ssl-sleep check` on the store."

@@ -9,6 +9,11 @@ from ssl_sleep.data.night import Night
 from ssl_sleep.scoring.lights import InBed
 
 
+def edges_of(night: Night) -> np.ndarray:
+    """(epochs + 1,) seconds from the start of the file."""
+    return night.onset + night.epoch_seconds * np.arange(len(night) + 1.0)
+
+
 @dataclass(frozen=True)
 class ScoredNight:
     night: Night
@@ -34,7 +39,7 @@ class ScoredNight:
     @property
     def edges(self) -> np.ndarray:
         """(epochs + 1,) seconds from the start of the file to each epoch, and to the end of the last."""
-        return self.night.onset + self.night.epoch_seconds * np.arange(len(self.night) + 1.0)
+        return edges_of(self.night)
 
     @property
     def is_in_bed(self) -> np.ndarray:

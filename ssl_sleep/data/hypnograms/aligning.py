@@ -91,7 +91,7 @@ def _points(scoring: Scoring, recording: Recording) -> float:
 
 
 def _fit(scoring: Scoring, recording: Recording) -> int:
-    seconds = recording.seconds + max(0, recording.missing_seconds)
+    seconds = recording.scorable_seconds
     epoch = scoring.epoch_seconds
     start = scoring.onsets[0]
     span = scoring.seconds - start

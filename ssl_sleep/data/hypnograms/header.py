@@ -152,7 +152,8 @@ START_RULES: tuple[Callable[[_Rows], _Start | None], ...] = (
 
 def split_table(rows: list[Row], coding: dict[str, int]) -> Table:
     comments = [row for row in rows if _is_comment(row)]
-    rows = [row for row in rows if not _is_comment(row)]
+    comment_lines = {row.line for row in comments}
+    rows = [row for row in rows if row.line not in comment_lines]
     if rows and _is_total(rows[-1]):
         rows = rows[:-1]
     if len(rows) == 1 and len(rows[0].cells) > WIDEST_LONE_ROW:

@@ -24,6 +24,7 @@ from ssl_sleep.data.hypnograms.scoring import (
     usual_phase,
 )
 from ssl_sleep.data.hypnograms.vocabulary import QUOTED_LENGTH, key_of, unknown_stage
+from ssl_sleep.data.reading.channels import listed
 from ssl_sleep.data.signals.base import Annotation
 from ssl_sleep.data.stage_words import claims_to_be_stage, is_disturbance, is_note, sounds_like_stage
 
@@ -163,9 +164,8 @@ def scoring_of_marks(
 def quoted(events: Sequence[Annotation]) -> str:
     """Their first few names, each with its first place."""
     firsts = {event.text: event for event in reversed(events)}
-    shown = sorted(firsts.values())[:QUOTED_NAMES]
-    names = ", ".join(f"{event.text[:QUOTED_LENGTH]!r} ({event.place})" for event in shown)
-    return names if len(firsts) <= QUOTED_NAMES else f"{names} and {len(firsts) - QUOTED_NAMES} more"
+    names = [f"{event.text[:QUOTED_LENGTH]!r} ({event.place})" for event in sorted(firsts.values())]
+    return listed(names, QUOTED_NAMES)
 
 
 def _name_unknown_marks(scoring: Scoring, marks: _Marks, others: Sequence[Annotation]) -> None:

@@ -79,7 +79,7 @@ def _repeats_each_epoch(stages: np.ndarray, step: int) -> bool:
 
 
 def _check_times(scoring: Scoring, recording: Recording, lenient: bool) -> None:
-    seconds = recording.seconds + max(0, recording.missing_seconds)
+    seconds = recording.scorable_seconds
     scored = scoring.stages != UNSCORED
     starts = scoring.onsets[scored]
     ends = scoring.ends[scored]

@@ -12,7 +12,7 @@ from ssl_sleep.core.epochs import EPOCH_SECONDS
 from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.hypnograms.columns import Column
 from ssl_sleep.data.hypnograms.names import counts_samples, hints_at_time, says_elapsed, seconds_per
-from ssl_sleep.data.hypnograms.scoring import LOOSE_TOLERANCE, SHORT_EPOCH, is_multiple
+from ssl_sleep.data.hypnograms.scoring import LOOSE_TOLERANCE, SHORT_EPOCH, is_multiple, off_grid
 from ssl_sleep.data.hypnograms.times import DAY, HOUR, length_of
 from ssl_sleep.data.stage_words import plain
 
@@ -99,7 +99,7 @@ def _counts_up(column: Column) -> bool:
 
 
 def _mostly_equal(first: np.ndarray, second: np.ndarray) -> bool:
-    misfits = np.abs((first - second + DAY / 2) % DAY - DAY / 2)
+    misfits = off_grid(first - second, DAY)
     return bool(np.count_nonzero(misfits < LOOSE_TOLERANCE) > len(misfits) / 2)
 
 
@@ -112,7 +112,7 @@ def _rises_from_zero(column: Column, found: TimeColumns) -> bool:
         return False
     if found.duration:
         return _mostly_equal(np.diff(column.seconds), found.duration.seconds[:-1])
-    return not found.epoch or np.nanmedian(np.diff(column.seconds)) in EPOCHS
+    return _may_place_the_stages(column, found)
 
 
 def _is_running_clock(column: Column, found: TimeColumns) -> bool:

@@ -12,6 +12,7 @@ from ssl_sleep.data.cohorts import reader_of
 from ssl_sleep.data.cohorts.base import Entry
 from ssl_sleep.data.cohorts.bids import DESCRIPTION
 from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.data.reading.channels import listed
 from ssl_sleep.data.reading.manifest import Listing, manifest_of, read_listings
 from ssl_sleep.data.reading.nearby import by_night, is_companion, night_in
 from ssl_sleep.data.signals import EDF_SUFFIXES, READERS
@@ -118,10 +119,8 @@ def _mention_unread(
         if not is_companion(path) and not is_recording(path) and not is_later_part_of_fif(path)
     ]
     if names:
-        more = f" and {len(names) - NAMED_FILES} more" if len(names) > NAMED_FILES else ""
         notice(
-            f"These files go by the name of a night, and are not read: "
-            f"{', '.join(names[:NAMED_FILES])}{more}. "
+            f"These files go by the name of a night, and are not read: {listed(names, NAMED_FILES)}. "
             "To use one as its hypnogram, give it as a table, EDF+ or XML, "
             "and as the only one or in a --manifest."
         )

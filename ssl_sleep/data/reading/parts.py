@@ -22,7 +22,7 @@ ROUNDING = 1.0  # a header gives whole seconds
 
 _PART = re.compile(
     r"(?P<night>.*?[^\W_])(?:[\W_]*(?P<word>part(?:e|ie)?|teil|deel|seg(?:ment)?|split|chunk)[\W_]*|[\W_]+)"
-    r"(?P<number>\d{1,3}|[a-z])[\])]?(?P<rest>[\W_](?:raw|eeg|psg))?",
+    r"(?P<number>\d{1,3}|[a-z])[\])]?(?:[\W_](?:raw|eeg|psg))?",
     re.IGNORECASE,
 )
 

@@ -59,6 +59,11 @@ class Recording:
         onset, length = self.segments[-1]
         return onset + length
 
+    @property
+    def scorable_seconds(self) -> float:
+        """With what a truncated file has lost, since its scoring may cover that."""
+        return self.seconds + max(0, self.missing_seconds)
+
 
 def fingerprint(samples: np.ndarray) -> str:
     """A digest of blocks from all along ``samples``."""

@@ -11,13 +11,14 @@ from ssl_sleep.data.night import Night
 from ssl_sleep.scoring.checking.shifts import CLEAR, Lags
 from ssl_sleep.scoring.checking.verdict import Verdict
 from ssl_sleep.scoring.picture import INK, REM_INK, draw_hypnogram, draw_spectrogram
+from ssl_sleep.scoring.scored import edges_of
 
 LEAST_SHOWN = 20
 """Epochs of shift to either side."""
 
 
 def draw_verdict(night: Night, verdict: Verdict) -> Figure:
-    hours = (night.onset + night.epoch_seconds * np.arange(len(night) + 1)) / 3600
+    hours = edges_of(night) / 3600
     n_over_time = 1 if verdict.probabilities is None else 3
     n_rows = n_over_time + bool(verdict.lags)
     figure = Figure(figsize=(11, 1 + 1.9 * n_rows), layout="constrained")

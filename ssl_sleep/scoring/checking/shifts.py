@@ -37,6 +37,11 @@ class Lags(NamedTuple):
         return bool(self.heights.max() > CLEAR or self.epochs[self.heights.argmax()] == 0)
 
     @property
+    def is_unrelated(self) -> bool:
+        """Enough is scored for a clear lag, and there is none."""
+        return self.is_whole_night and not self.is_clear
+
+    @property
     def shift(self) -> int:
         """The best lag if it is clear, and clearly better than none; else 0."""
         unshifted = self.heights[self.epochs == 0].item()

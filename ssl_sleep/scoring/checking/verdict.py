@@ -34,7 +34,7 @@ class Verdict:
     @property
     def faults(self) -> list[str]:
         found = list(self.bad_channels)
-        if self.lags and self.lags.is_whole_night and not self.lags.is_clear and not found:
+        if self.lags and self.lags.is_unrelated and not found:
             found.append("its stages do not follow its signal at any shift: they may be another night's")
         if self.lags and (other := self.lags.second_shift) is not None:
             found.append(f"part of its stages are {self._late(self.shift)}, and part {self._late(other)}")
@@ -85,9 +85,7 @@ def verdict_on_powers(
     features = np.hstack([standardised(powers), np.sqrt(probabilities)])
     lags = lags_of(features, powers.live, stages)
     swaps = []
-    is_in_one_place = lags is None or (
-        lags.second_shift is None and (lags.is_clear or not lags.is_whole_night)
-    )
+    is_in_one_place = lags is None or (lags.second_shift is None and not lags.is_unrelated)
     if is_in_one_place:
         in_place = moved_back(stages, lags.shift if lags else 0)
         swaps = swaps_in(probabilities, np.where(powers.live, in_place, UNSCORED))
