@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 
 import numpy as np
 
 from ssl_sleep.core.epochs import UNSCORED
 from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.data.hypnograms.clocks import may_change_clocks
 from ssl_sleep.data.hypnograms.placing import OUTSIDE_SHARE, single_epochs
 from ssl_sleep.data.hypnograms.scoring import LOOSE_TOLERANCE, TOLERANCE, Clock, Scoring
 from ssl_sleep.data.hypnograms.times import DAY, HOUR, seconds_of_day
@@ -18,8 +19,6 @@ INSIDE = 2
 PERFECT = INSIDE + 2
 SAME_DATE = 2
 ZONES = sorted(range(-12, 15), key=abs)[1:]
-CHANGES_OF_CLOCK = {3: (8, 25), 4: (1,), 10: (1, 25), 11: (1,)}
-"""By month, the weeks on whose Sunday Europe, North America or Australia change their clocks."""
 
 Stretches = list[tuple[float, float]]
 """The onset and length of each."""
@@ -29,12 +28,14 @@ def aligned(scoring: Scoring, recording: Recording, ignore_clock: bool) -> Scori
     """The reading that fits best, with its onsets counted from the start of the recording."""
     if scoring.path == recording.path:  # its own annotations
         return scoring
-    if scoring.conflict and len(recording.segments) == 1 and not recording.pauses:
-        raise InputError(scoring.conflict)
     readings = [scoring, *scoring.rivals]
     if ignore_clock:
         readings = [replace(each, clock=None) for each in readings if each.onsets[0] == scoring.onsets[0]]
     options = [placed for reading in readings for placed in _placements(reading, recording)]
+    if scoring.conflict and len(recording.segments) == 1 and not recording.pauses:
+        if not (scoring.may_number_rows and options and _lies_inside(options[0], recording)):
+            raise InputError(scoring.conflict)
+        notice(f"{scoring.conflict} Its times are used.")
     lacks_a_start = readings[0].clock and not any(option.clock for option in options)
     if lacks_a_start and not any(_points(option, recording) >= INSIDE for option in options):
         raise InputError(
@@ -52,23 +53,24 @@ def on_its_own(scoring: Scoring) -> Scoring:
     if scoring.conflict:
         notice(f"{scoring.conflict} Its times are used.")
     for rival in scoring.rivals:
-        if not rival.handicap and bool(rival.clock) == bool(scoring.clock):
+        if rival.handicap <= 0 and bool(rival.clock) == bool(scoring.clock):
             notice(f"{scoring.path} is read {scoring.how}. It could also be read {rival.how}.")
     return scoring
 
 
 def _best(options: list[Scoring], recording: Recording) -> Scoring:
-    first = options[0]
-    others = [option for option in options[1:] if not _are_alike(option, first)]
+    is_settled = any(_lies_inside(option, recording) for option in options if not option.is_fallback)
+    set_aside = [option for option in options if is_settled and option.is_fallback]
+    first, *others = [option for option in options if not (is_settled and option.is_fallback)]
+    others = [option for option in others if not _are_alike(option, first)]
     ranked = [(_points(option, recording), option) for option in (first, *others)]
     ranked = [(points, option) for points, option in ranked if option is first or points >= INSIDE]
     most, chosen = max(ranked, key=lambda pair: pair[0])
     margin = 0 if _fit(chosen, recording) == PERFECT else 1
-    close = [
-        option
-        for points, option in ranked
-        if not _are_alike(option, chosen) and points >= most - (0 if option.handicap > 0 else margin)
-    ]
+    close = [option for points, option in ranked if points >= most - (0 if option.handicap > 0 else margin)]
+    if chosen.handicap >= 0:  # else a date bears it out
+        close += [option for option in set_aside if _lies_inside(option, recording)]
+    close = [option for option in close if not _are_alike(option, chosen)]
     if close:
         notice(
             f"{chosen.path} is read {chosen.how}. It would also fit {recording.path.name} {close[0].how}. "
@@ -100,11 +102,16 @@ def _fit(scoring: Scoring, recording: Recording) -> int:
         bool(holds)
         for holds in (
             overlap >= (1 - OUTSIDE_SHARE) * min(span, seconds),
-            overlap > 0 and span - overlap < epoch,
+            _lies_inside(scoring, recording),
             abs(start) < LOOSE_TOLERANCE,
             abs(scoring.seconds - seconds) < epoch and not scoring.lasts_to_end,
         )
     )
+
+
+def _lies_inside(scoring: Scoring, recording: Recording) -> bool:
+    overlap = _overlap(scoring, recording.scorable_seconds)
+    return overlap > 0 and scoring.seconds - scoring.onsets[0] - overlap < scoring.epoch_seconds
 
 
 def _overlap(scoring: Scoring, seconds: float) -> float:
@@ -147,6 +154,8 @@ def _by_clock(scoring: Scoring, clock: Clock, recording: Recording) -> Iterator[
     start = recording.start
     if start is None:
         return
+    if scoring.is_fallback and clock.was_changed and _spans_a_change_of_clocks(recording):
+        scoring = replace(scoring, is_fallback=False, handicap=-SAME_DATE)
     turns = _on_each_turn(scoring, clock, start, recording)
     if (start.month, start.day, start.time()) == (1, 1, time()):  # a placeholder, unless the scoring fits it
         yield from (placed for placed in turns if _fit(placed, recording) >= INSIDE)
@@ -224,15 +233,15 @@ def _mention_unseen_changes(scoring: Scoring, clock: Clock, recording: Recording
             )
             break
     are_bouts = scoring.lasts_to_end or np.median(scoring.durations) > 2 * scoring.epoch_seconds
-    if recording.start and are_bouts and clock.zone is None and not clock.was_changed:
-        end = recording.start + timedelta(seconds=recording.seconds)
-        if _may_change_clocks(end.date()) and recording.start < datetime.combine(end.date(), time(2)) < end:
-            notice(
-                f"{scoring.path} goes by the clock on a night when summer time may have begun or ended, "
-                "which its bouts do not show. `ssl-sleep check` shows whether its stages sit right."
-            )
+    if are_bouts and clock.zone is None and not clock.was_changed and _spans_a_change_of_clocks(recording):
+        notice(
+            f"{scoring.path} goes by the clock on a night when summer time may have begun or ended, "
+            "which its bouts do not show. `ssl-sleep check` shows whether its stages sit right."
+        )
 
 
-def _may_change_clocks(day: date) -> bool:
-    is_sunday = day.isoweekday() == 7
-    return is_sunday and any(0 <= day.day - first < 7 for first in CHANGES_OF_CLOCK.get(day.month, ()))
+def _spans_a_change_of_clocks(recording: Recording) -> bool:
+    if recording.start is None:
+        return False
+    end = recording.start + timedelta(seconds=recording.seconds)
+    return may_change_clocks(end.date()) and recording.start < datetime.combine(end.date(), time(2)) < end

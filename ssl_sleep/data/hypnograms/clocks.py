@@ -14,6 +14,8 @@ LAST_CHANGE = 4 * HOUR
 """Clocks are changed on the hour, between midnight and this."""
 LEAST_EVEN_SHARE = 0.6
 DOUBLED_HOUR_ROWS = 100
+CHANGES_OF_CLOCK = {3: (8, 25), 4: (1,), 10: (1, 25), 11: (1,)}
+"""By month, the weeks on whose Sunday Europe, North America or Australia change their clocks."""
 
 
 class Unwound(NamedTuple):
@@ -29,6 +31,11 @@ def clock_in(text: str) -> Clock | None:
     text = text.strip()
     time = time_of_day(text)
     return None if time is None else Clock(time, zone=zone_of(text), dates=_dates_before_time(text))
+
+
+def may_change_clocks(day: date) -> bool:
+    is_sunday = day.isoweekday() == 7
+    return is_sunday and any(0 <= day.day - first < 7 for first in CHANGES_OF_CLOCK.get(day.month, ()))
 
 
 def unwound(

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from ssl_sleep.core.errors import InputError, notice
-from ssl_sleep.data.hypnograms.clocks import clock_in, unwound
+from ssl_sleep.data.hypnograms.clocks import clock_in, may_change_clocks, unwound
 from ssl_sleep.data.hypnograms.columns import Column
 from ssl_sleep.data.hypnograms.names import counts_epochs, says_clock, says_utc, seconds_per
 from ssl_sleep.data.hypnograms.scoring import GRID_SECONDS, LOOSE_TOLERANCE, Scoring, off_grid, stated_start
@@ -126,6 +126,7 @@ def _by_clock(
     onsets, clock, change, went_forward = unwound(onset.cells, onset.seconds, is_stage, expected, table.place)
     if clock.zone is None and says_utc(onset.name):
         clock = clock._replace(zone=0.0)
+    written_durations = durations
     if not has_durations:
         durations = _without_changed_hour(durations, onsets, is_stage)
 
@@ -135,11 +136,23 @@ def _by_clock(
         notice(f"{table.place(change)}: the clock then jumps by an hour, as when summer time begins or ends.")
         if went_forward and not numbers:
             as_written = scoring.shifted(HOUR * (scoring.onsets > onsets[change]))
-            scoring = replace(scoring, how="with an hour left out for summer time")
-            scoring = scoring.or_else(as_written, "with that hour as unscored, and not as summer time")
+            ends_show_it = durations[change] < written_durations[change]
+            if not ends_show_it and not _is_dated_for_a_change(onset.cells[change]):
+                scoring = _or_as_summer_time(as_written, scoring)
     if numbers:
         scoring = _beside_numbers(table, scoring, onsets, durations, numbers)
     return _or_as_elapsed(scoring, as_written, onset)
+
+
+def _is_dated_for_a_change(cell: str) -> bool:
+    clock = clock_in(cell)
+    return clock is not None and any(map(may_change_clocks, clock.dates))
+
+
+def _or_as_summer_time(with_hole: Scoring, closed_up: Scoring) -> Scoring:
+    clock = with_hole.clock and with_hole.clock._replace(was_changed=False)
+    with_hole = replace(with_hole, clock=clock, how="with that hour as unscored")
+    return with_hole.or_else(closed_up, "with that hour left out for summer time", is_fallback=True)
 
 
 def _without_changed_hour(durations: np.ndarray, onsets: np.ndarray, is_stage: np.ndarray) -> np.ndarray:
@@ -160,8 +173,10 @@ def _or_as_elapsed(scoring: Scoring, as_written: Scoring, onset: Column) -> Scor
         return scoring
     elapsed = replace(as_written.shifted(clock.time), clock=None)
     if clock.time == 0 or (UNIX_START in clock.dates and clock.time < DAY / 2):
-        by_clock = replace(scoring, rivals=(), handicap=float(UNIX_START in clock.dates))
-        return replace(elapsed, how=AS_ELAPSED, rivals=(by_clock, *scoring.rivals))
+        is_from_mne = UNIX_START in clock.dates
+        by_clock = replace(scoring, rivals=(), handicap=float(is_from_mne))
+        rivals = (by_clock, *scoring.rivals)
+        return replace(elapsed, how=AS_ELAPSED, rivals=rivals, is_fallback=not is_from_mne)
     is_round = off_grid(np.array(clock.time), GRID_SECONDS) == 0
     return scoring.or_else(elapsed, AS_ELAPSED, handicap=1) if is_round else scoring
 
@@ -190,7 +205,8 @@ def _beside_numbers(
                 f"{table.place(rows[index + 1])}: its time moves on by {steps[index]:g} s, and its epoch "
                 f"number by {counted[index]:g} s. If the numbers are right, {remedy}; if not, delete them."
             )
-            return replace(scoring, conflict=conflict)
+            may_number_rows = numbers.values[rows[0]] <= 1 and bool((counted == epoch).all())
+            return replace(scoring, conflict=conflict, may_number_rows=may_number_rows)
 
     first = rows[numbers.values[rows].argmin()]
     shift = epoch * (numbers.values[first] - 1) - onsets[first]

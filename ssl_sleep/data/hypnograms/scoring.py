@@ -56,13 +56,17 @@ class Scoring:
     """Its last stage lasts as long as the recording."""
     clock: Clock | None = None
     conflict: str = ""
-    """Where its times skip while its epoch numbers do not. Only a pause in the recording excuses that."""
+    """Where its times and its epoch numbers part. A pause in the recording excuses that."""
+    may_number_rows: bool = False
+    """Its numbers run from the first row to the last, so times that fit the recording excuse it too."""
     rivals: tuple["Scoring", ...] = ()
     """Other ways to read the file, for its recording to decide between."""
     how: str = "as it stands"
     """What sets this way apart from its rivals, in words that follow "is read"."""
     handicap: float = 0.0
     """How much better than its rivals it must fit, in the points of `aligning`."""
+    is_fallback: bool = False
+    """It reads more into the file than stands there, so a rival that lies inside the recording wins."""
 
     @property
     def ends(self) -> np.ndarray:
@@ -75,8 +79,10 @@ class Scoring:
     def shifted(self, seconds: float | np.ndarray) -> "Scoring":
         return replace(self, onsets=self.onsets + seconds, is_list=False, rivals=())
 
-    def or_else(self, rival: "Scoring", how: str, handicap: float = 0.0) -> "Scoring":
-        rival = replace(rival, how=how, handicap=handicap, rivals=())
+    def or_else(
+        self, rival: "Scoring", how: str, handicap: float = 0.0, is_fallback: bool = False
+    ) -> "Scoring":
+        rival = replace(rival, how=how, handicap=handicap, is_fallback=is_fallback, rivals=())
         return replace(self, rivals=(*self.rivals, rival))
 
 

@@ -89,7 +89,9 @@ def by_durations(table: StageRows, column: Column, is_visbrain: bool) -> Scoring
     if not has_unit and is_multiple(given, GRID_SECONDS).mean() < 0.5:
         for unit, seconds in (("epochs", table.epoch), ("minutes", 60)):
             if ends.max() * seconds < MAX_SECONDS:
-                scoring = scoring.or_else(by_ends(table, ends * seconds), f"with {column.name!r} in {unit}")
+                # If both lie inside the recording, seconds would cover next to nothing of it.
+                how = f"with {column.name!r} in {unit}"
+                scoring = scoring.or_else(by_ends(table, ends * seconds), how, handicap=-0.5)
     return scoring
 
 
@@ -169,7 +171,8 @@ def by_lines(table: StageRows, parts: Table, n_declared: int | None) -> Scoring:
         title = f"{parts.doubtful[0].cells[0][:QUOTED_LENGTH]!r} (line {parts.doubtful[0].line})"
         with_title = listed(table.path, [UNSCORED] * len(parts.doubtful) + stages, seconds)
         scoring = replace(scoring, how=f"with {title} as a title")
-        scoring = scoring.or_else(with_title, f"with {title} as an epoch of an unknown stage")
+        how = f"with {title} as an epoch of an unknown stage (if so, write ? there)"
+        scoring = _or_longer(scoring, with_title, how)
     lines = np.array([row.line for row in table.rows])
     above = max(
         (row.line for row in parts.preamble if row.line < lines[0] and len(row.cells[0]) > 1), default=0
@@ -180,9 +183,14 @@ def by_lines(table: StageRows, parts: Table, n_declared: int | None) -> Scoring:
         with_blanks = np.full(lines[-1] - above, UNSCORED)
         with_blanks[lines - above - 1] = stages
         first_blank = np.append(above, lines)[skips.argmax()] + 1
-        how = f"with its lines without a stage, such as line {first_blank}, as unscored epochs"
-        scoring = scoring.or_else(listed(table.path, with_blanks.tolist(), seconds), how)
+        how = f"with its empty lines, such as line {first_blank}, as unscored epochs (if so, write ? there)"
+        scoring = _or_longer(scoring, listed(table.path, with_blanks.tolist(), seconds), how)
     return scoring
+
+
+def _or_longer(scoring: Scoring, longer: Scoring, how: str) -> Scoring:
+    """Lists often end an epoch before their recording, so the length cannot speak for one more line."""
+    return scoring.or_else(longer, how, is_fallback=len(longer.stages) == len(scoring.stages) + 1)
 
 
 def _mention_counts(table: StageRows, parts: Table, stages: list[int]) -> None:

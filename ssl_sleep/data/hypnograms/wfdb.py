@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from ssl_sleep.core.epochs import EPOCH_SECONDS, UNSCORED
-from ssl_sleep.core.errors import InputError
-from ssl_sleep.data.hypnograms.scoring import Scoring, no_stages, timed
-from ssl_sleep.data.hypnograms.vocabulary import decode
+from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.data.hypnograms.scoring import TOLERANCE, Scoring, no_stages, off_grid, timed
+from ssl_sleep.data.hypnograms.vocabulary import QUOTED_LENGTH, decode, key_of, notes_in
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.reading.limits import check_duration
 from ssl_sleep.data.signals.wfdb import read_header
-from ssl_sleep.data.stage_words import stage_of
+from ssl_sleep.data.stage_words import is_note, stage_of
 
 CHALLENGE_RATE = 200.0
 _STEP_BITS = 10
@@ -28,8 +28,7 @@ def read_wfdb_annotations(path: Path, options: ReadOptions) -> Scoring:
     length = 0
     if header.is_file():
         rate, length, _ = read_header(header)
-    # Events begin and end with a bracket. Any other single word is a stage, whether or not it is known.
-    marks = [(sample, text) for sample, text in _notes(path) if text.isalnum() or _is_stage(text)]
+    marks = _stage_marks(path, rate, options)
     stages = decode(path, [text for _, text in marks], options.stage_codes)
     onsets = np.array([sample for sample, _ in marks]) / rate
     return _changes(path, onsets, stages, length / rate)
@@ -47,6 +46,26 @@ def read_stage_masks(path: Path, options: ReadOptions) -> Scoring:
             stages[mask[()].ravel() > 0] = stage
     changes = np.flatnonzero(np.diff(stages, prepend=np.int8(UNSCORED)))
     return _changes(path, changes / CHALLENGE_RATE, stages[changes].tolist(), len(stages) / CHALLENGE_RATE)
+
+
+def _stage_marks(path: Path, rate: float, options: ReadOptions) -> list[tuple[int, str]]:
+    """Events begin and end with a bracket. Any other word that begins an epoch is a stage, known or not."""
+    notes = notes_in(options.stage_codes)
+    words = [(sample, text) for sample, text in _notes(path) if text.isalnum() or _is_stage(text)]
+    origin = next((sample for sample, text in words if _is_stage(text)), None)
+    marks = []
+    unread = set()
+    for sample, text in words:
+        begins_epoch = (
+            origin is None or off_grid(np.array((sample - origin) / rate), EPOCH_SECONDS) < TOLERANCE
+        )
+        if _is_stage(text) or (begins_epoch and not is_note(text) and key_of(text) not in notes):
+            marks.append((sample, text))
+        else:
+            unread.add(text)
+    if unread:
+        notice(f"{path} has notes such as {min(unread)[:QUOTED_LENGTH]!r}, which change no stage.")
+    return marks
 
 
 def _is_stage(text: str) -> bool:

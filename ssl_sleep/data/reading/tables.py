@@ -93,11 +93,19 @@ def _text_cells(text: str) -> list[list[str]]:
             return [_split_at(separator, line) for line in lines]
     word_counts = [len(_words(line)) for line in sample]
     if sum(count > 1 for count in word_counts) <= len(sample) / 2:
-        return [[line] for line in lines]
+        return [[line] for line in _with_empty_cells_marked(lines)]
     is_aligned = all("  " in line.strip() for line in sample)
     if is_aligned and max(word_counts) > 2:
         return [_split_at_wide_gaps(line) for line in lines]
     return [_words(line) for line in lines]
+
+
+def _with_empty_cells_marked(lines: list[str]) -> list[str]:
+    """In a single column, pandas writes a missing value as two quotes. Between values, it is one."""
+    filled = [index for index, line in enumerate(lines) if line.strip('" ')] or [0]
+    return [
+        "?" if line == '""' and filled[0] < index < filled[-1] else line for index, line in enumerate(lines)
+    ]
 
 
 def _words(line: str) -> list[str]:

@@ -11,12 +11,17 @@ LIST = ["W", "W", "N1", "N2", "N2", "R"]
 STAGES = [0, 0, 1, 2, 2, 4]
 
 
-@pytest.mark.parametrize("word", ["Blurred", "Stage X", "Sleep", "No data"])
-def test_the_recording_tells_a_title_from_an_unknown_first_stage(tmp_path, caplog, word):
+@pytest.mark.parametrize("word", ["Blurred", "Stage X", "Sleep"])
+def test_a_first_word_that_may_be_an_epoch_is_a_title_and_is_named(tmp_path, caplog, word):
     assert lines_laid(tmp_path, [word, *LIST], 6) == STAGES
     assert not caplog.text
-    assert lines_laid(tmp_path, [word, *LIST], 7) == [-1, *STAGES]
-    assert f"{word!r} (line 1)" in caplog.text
+    assert lines_laid(tmp_path, [word, *LIST], 7) == [*STAGES, -1]
+    assert f"{word!r} (line 1) as an epoch" in caplog.text
+    assert lines_laid(tmp_path, [word, *LIST], 7, stage_codes=f"{word}=?") == [-1, *STAGES]
+
+
+def test_the_recording_shows_that_several_first_words_are_epochs(tmp_path):
+    assert lines_laid(tmp_path, ["Blurred", "No data", *LIST], 8) == [-1, -1, *STAGES]
 
 
 @pytest.mark.parametrize(
@@ -34,11 +39,19 @@ def test_an_unknown_word_among_the_stages_is_no_header(tmp_path, lines, message)
         read_hypnogram(write_lines(tmp_path / "night.txt", lines))
 
 
-@pytest.mark.parametrize("blank", ["", '""'])
-def test_the_recording_tells_an_empty_line_from_an_unscored_epoch(tmp_path, blank):
-    lines = ["stage", *LIST[:3], blank, *LIST[3:]]
+def test_the_recording_shows_that_empty_lines_are_epochs(tmp_path):
+    lines = ["stage", *LIST[:3], "", "", *LIST[3:]]
     assert lines_laid(tmp_path, lines, 6) == STAGES
-    assert lines_laid(tmp_path, lines, 7) == [0, 0, 1, -1, 2, 2, 4]
+    assert lines_laid(tmp_path, lines, 8) == [0, 0, 1, -1, -1, 2, 2, 4]
+
+
+def test_one_empty_line_in_a_list_that_is_one_short_is_named(tmp_path, caplog):
+    assert lines_laid(tmp_path, [*LIST[:3], "", *LIST[3:]], 7) == [*STAGES, -1]
+    assert "empty lines, such as line 4" in caplog.text
+
+
+def test_a_missing_value_from_pandas_is_an_epoch(tmp_path):
+    assert lines_laid(tmp_path, ["stage", *LIST[:3], '""', *LIST[3:], '""'], 7) == [0, 0, 1, -1, 2, 2, 4]
 
 
 def test_an_empty_cell_in_a_list_on_one_line_keeps_its_place(tmp_path):

@@ -148,3 +148,18 @@ def test_mnes_other_files_are_not_called_damaged(tmp_path):
     for source in (tmp_path, tmp_path / "night-epo.fif"):
         with pytest.raises(InputError, match=r"(no|not a) continuous recording"):
             open_data(source)
+
+
+def test_an_unknown_word_in_wfdb_annotations_is_a_stage_only_where_an_epoch_begins(tmp_path, caplog):
+    def written(second):
+        data = b""
+        for step, text in [(0, b"W\0"), (second, b"Zz"), (60 - second, b"N2")]:
+            data += np.array([59 << 10, 0, 200 * step, 22 << 10, 63 << 10 | 2], "<u2").tobytes() + text
+        (tmp_path / "night.arousal").write_bytes(data + bytes(2))
+        return tmp_path / "night.arousal"
+
+    assert read_hypnogram(written(17)).tolist() == [0, 0, 2]
+    assert "'Zz'" in caplog.text
+    with pytest.raises(InputError, match="'Zz'"):
+        read_hypnogram(written(30))
+    assert read_hypnogram(written(30), stage_codes="Zz=note").tolist() == [0, 0, 2]

@@ -51,6 +51,21 @@ def test_an_unscored_hour_is_told_from_summer_time_by_the_recording_or_the_numbe
     assert lines_laid(tmp_path, ["Epoch,Time,Stage", *numbered], N + 130, ONE_AM) == with_hole + [-1] * 10
 
 
+@pytest.mark.parametrize("spare", [5, 40])
+def test_where_both_fit_only_a_date_or_an_end_makes_an_hour_summer_time(tmp_path, caplog, spare):
+    def laid(header, template, start, first=ONE_AM):
+        return lines_laid(tmp_path, [header, *rows(template, first, jump=3600)], N + 120 + spare, start)
+
+    closed_up = STAGES + [-1] * (120 + spare)
+    sunday = datetime(2024, 3, 31, 1)
+    with_hole = STAGES[:120] + [-1] * 120 + STAGES[120:] + [-1] * spare
+    assert laid("Time,Stage", "{t:%H:%M:%S},{w}", ONE_AM) == with_hole
+    assert "would also fit night.edf with that hour left out for summer time" in caplog.text
+    assert laid("Time,Stage", "{t:%H:%M:%S},{w}", sunday) == closed_up
+    assert laid("Time,Stage", "{t},{w}", ONE_AM, first=sunday) == closed_up
+    assert laid("Start,End,Stage", "{t:%H:%M:%S},{end:%H:%M:%S},{w}", ONE_AM) == closed_up
+
+
 def test_a_repeated_hour_that_was_sorted_is_refused(tmp_path):
     lines = [f"{ONE_AM + timedelta(seconds=30 * (i - 120 * (i >= 240))):%H:%M:%S},W" for i in range(400)]
     with pytest.raises(InputError, match="summer time"):
@@ -91,13 +106,12 @@ def test_of_the_zones_that_fit_that_which_starts_with_the_recording_wins(tmp_pat
     ("header", "first", "n_before"),
     [
         ("Elapsed time", MIDNIGHT, 0),
-        ("Time", MIDNIGHT, 0),
         ("Time (elapsed)", MIDNIGHT + timedelta(minutes=2), 4),
         ("Tiempo transcurrido", MIDNIGHT + timedelta(minutes=2), 4),
         ("Clock time", MIDNIGHT, 20),
     ],
 )
-def test_times_from_midnight_are_elapsed_unless_said_otherwise(tmp_path, header, first, n_before):
+def test_a_header_tells_a_clock_from_elapsed_time(tmp_path, header, first, n_before):
     found = lines_laid(
         tmp_path,
         [f"{header},Stage", *rows("{t:%H:%M:%S},{w}", first)],
@@ -105,6 +119,14 @@ def test_times_from_midnight_are_elapsed_unless_said_otherwise(tmp_path, header,
         MIDNIGHT - timedelta(minutes=10),
     )
     assert found == [-1] * n_before + STAGES + [-1] * (30 - n_before)
+
+
+@pytest.mark.parametrize(("spare", "n_before"), [(0, 0), (19, 0), (20, 20), (30, 20)])
+def test_times_from_midnight_go_by_the_clock_if_that_fits(tmp_path, caplog, spare, n_before):
+    lines = ["Time,Stage", *rows("{t:%H:%M:%S},{w}", MIDNIGHT)]
+    found = lines_laid(tmp_path, lines, N + spare, MIDNIGHT - timedelta(minutes=10))
+    assert found == [-1] * n_before + STAGES + [-1] * (spare - n_before)
+    assert not n_before or "would also fit night.edf with its times as elapsed" in caplog.text
 
 
 @pytest.mark.parametrize(("first", "n_before"), [(MIDNIGHT, 20), (datetime(1970, 1, 1, 0, 2), 4)])
@@ -134,6 +156,19 @@ def test_a_clock_that_skips_while_the_numbers_do_not_needs_a_gap_in_the_recordin
     assert lines_laid(tmp_path, lines, N, ONE_AM, ignore_clock=True) == STAGES
     gap = [(0.0, 1200.0), (1320.0, 30.0 * (N - 40))]
     assert lines_laid(tmp_path, lines, 0, ONE_AM, segments=gap) == STAGES[:40] + [-1] * 4 + STAGES[40:]
+
+
+def test_numbers_that_may_count_rows_yield_to_times_that_fit_the_recording(tmp_path, caplog):
+    lines = ["Epoch,Time,Stage", *rows("{n},{t:%H:%M:%S},{w}", jump=120, after=40)]
+    assert lines_laid(tmp_path, lines, N + 4, ONE_AM) == STAGES[:40] + [-1] * 4 + STAGES[40:]
+    assert "line 42" in caplog.text and "Its times are used" in caplog.text
+    with pytest.raises(InputError, match="by 150 s"):
+        lines_laid(tmp_path, [lines[0], *lines[5:]], N + 4, ONE_AM)
+
+
+def test_lengths_too_short_for_seconds_are_epochs_though_the_recording_runs_on(tmp_path):
+    lines = ["stage,duration", *(f"{NAMES[stage]},{n}" for _, n, stage in bouts_of(STAGES))]
+    assert lines_laid(tmp_path, lines, N + 9) == STAGES + [-1] * 9
 
 
 @pytest.mark.parametrize("lines", [rows("{w}"), ["onset,stage", *rows("{s},{w}")]])
