@@ -12,19 +12,26 @@ from ssl_sleep.core.files import require_replaceable
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.scoring.lights import Lights
 
+AS_USUAL = ReadOptions()
 
-def prepare(folder: Positional[Path], out: Path, read: ReadOptions, workers: int | None = None) -> None:
-    """Read a folder of recordings into a store, redoing only what changed.
+
+def prepare(
+    folder: Positional[str], out: Path | None = None, read: ReadOptions = AS_USUAL, workers: int | None = None
+) -> None:
+    """Read recordings into a store, redoing only what changed.
 
     Args:
-        folder: A cohort as downloaded, or your own recordings and hypnograms.
-        out: The store's folder.
+        folder: A cohort as downloaded, your own recordings and hypnograms, or a name such as sleep-edf-78.
+        out: The store's folder. By default the cache, where every command finds them without the internet.
         workers: Nights read at once. By default one for each core.
     """
-    from ssl_sleep.data.prepare import prepare
+    from ssl_sleep.data.source import Source
 
-    report = prepare(folder, out, read, workers)
-    print(f"{len(report.prepared)} night(s) prepared and {len(report.unchanged)} unchanged in {out}")
+    # A folder of that name was always meant, even if it is called simulated.
+    source = Source("recordings", Path(folder)) if Path(folder).exists() else Source.of(folder)
+    report = source.prepare(out, read, workers)
+    place = out or "the cache"
+    print(f"{len(report.prepared)} night(s) prepared and {len(report.unchanged)} unchanged in {place}")
     _fail_for(report.failed)
 
 

@@ -5,11 +5,13 @@ import io
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
+from dataclasses import fields, is_dataclass
 from functools import partial
 from typing import Annotated, Any, get_type_hints
 
 import tyro
 
+from ssl_sleep.cli.messages import memory_advice
 from ssl_sleep.core.errors import InputError
 
 
@@ -33,7 +35,23 @@ def parse(
         call = tyro.cli(
             _deferred(function, built), args=arguments, description=description, prog=prog, config=config
         )
-    return lambda: call(**{name: call.keywords[name]() for name in built})
+
+    def made() -> Any:
+        with memory_advice(_parameters_of(call)):
+            return call(**{name: call.keywords[name]() for name in built})
+
+    return made
+
+
+def _parameters_of(call: partial) -> set[str]:
+    """With those of its dataclasses and builders."""
+    names = set(inspect.signature(call.func).parameters)
+    for value in call.keywords.values():
+        if isinstance(value, partial):
+            names |= _parameters_of(value)
+        elif is_dataclass(value):
+            names |= {field.name for field in fields(value)}
+    return names
 
 
 @contextmanager

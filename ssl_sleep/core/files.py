@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.errors import InputError, logger
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +23,7 @@ FORMAT_VERSIONS = {
     "results": 1,
     "statistics": 1,
 }
+QUIET_WAIT_SECONDS = 10
 
 
 @contextmanager
@@ -133,9 +134,13 @@ def locked(folder: Path, wait: bool = False) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / ".lock")
     try:
-        lock.acquire(timeout=-1 if wait else 0)
+        lock.acquire(timeout=QUIET_WAIT_SECONDS if wait else 0)
     except Timeout:
-        raise InputError(f"Another run is writing to {folder}. Wait for it, or give another --out.") from None
+        if not wait:
+            message = f"Another run is writing to {folder}. Wait for it, or give another --out."
+            raise InputError(message) from None
+        logger.info(f"Waiting for another process, which is filling {folder}")
+        lock.acquire()
     try:
         yield
     finally:

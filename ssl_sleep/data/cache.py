@@ -7,7 +7,7 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
-from ssl_sleep.core.errors import InputError, logger
+from ssl_sleep.core.errors import InputError, aloud, logger
 from ssl_sleep.core.files import locked
 
 SIMULATED = re.compile(r"simulated(?:-(?P<layout>isruc|sleep-edf))?(?::(?P<people>\d+)(?::(?P<seed>\d+))?)?")
@@ -39,7 +39,7 @@ def simulated_folder(name: str) -> Path:
     people = int(parts["people"] or DEFAULT_PEOPLE)
     seed = int(parts["seed"] or 0)
     folder = cache_subfolder("simulated", f"v{VERSION}-{layout}-{people}-{seed}")
-    with locked(folder, wait=True):
+    with locked(folder, wait=True), aloud():
         if not (folder / MARKER).exists():
             logger.info(f"Simulating {people} nights, once, into {folder}")
             simulate(folder, people, layout, seed)

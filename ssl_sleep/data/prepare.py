@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.errors import InputError, aloud, notice
 from ssl_sleep.core.files import locked
 from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.cohorts.base import Entry
@@ -47,10 +47,12 @@ def prepare(
 ) -> PrepareReport:
     """Add the nights of ``folder`` to the store ``out``. Nights that it already holds stay."""
     options = options or ReadOptions()
-    out = Path(out)
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers must be at least 1; got {workers}.")
-    entries = find_nights(Path(folder), options)
+    return prepare_entries(find_nights(Path(folder), options), Path(out), options, workers)
+
+
+def prepare_entries(
+    entries: list[Entry], out: Path, options: ReadOptions, workers: int | None
+) -> PrepareReport:
     with locked(out):
         report, _ = fill_store(entries, out, options, workers)
     return report
@@ -60,6 +62,8 @@ def fill_store(
     entries: list[Entry], out: Path, options: ReadOptions, workers: int | None = None, mirror: bool = False
 ) -> tuple[PrepareReport, list[Night]]:
     """Prepare ``entries`` into a locked store, and return their nights. A ``mirror`` keeps no others."""
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers must be at least 1; got {workers}.")
     _announce(entries)
     held = {} if mirror else _held_nights(out, options)
     absorbed = _absorbed(entries) if held else set()
@@ -110,7 +114,7 @@ def _update_all(
     # Threads are enough, as NumPy and torch release the interpreter, and they need no main guard in scripts.
     pool = ThreadPoolExecutor(workers or min(MAX_DEFAULT_WORKERS, _cores()))
     try:
-        with progress_bar("" if is_current else "Preparing", len(entries)) as update:
+        with aloud(), progress_bar("" if is_current else "Preparing", len(entries)) as update:
             for outcome in pool.map(attempt, entries, keys):
                 outcomes.append(outcome)
                 update(len(outcomes))

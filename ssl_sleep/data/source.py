@@ -16,9 +16,15 @@ from ssl_sleep.data.download import DOWNLOADS, download
 from ssl_sleep.data.embeddings import embedding_files, open_embeddings
 from ssl_sleep.data.night import Night, digest
 from ssl_sleep.data.options import ReadOptions, for_cohort
-from ssl_sleep.data.prepare import fill_store
+from ssl_sleep.data.prepare import PrepareReport, fill_store, prepare_entries
 from ssl_sleep.data.reading.finding import find_nights, is_recording, list_files, nights_among
-from ssl_sleep.data.reading.recording import has_channels, lone_entry, read_night, simulation_seed
+from ssl_sleep.data.reading.recording import (
+    has_channels,
+    lone_entry,
+    read_night,
+    simulation_seed,
+    without_the_usual,
+)
 from ssl_sleep.data.signals import EDF_SUFFIXES, open_recording
 from ssl_sleep.data.signals.base import Recording
 from ssl_sleep.data.signals.raw import from_raw
@@ -101,6 +107,13 @@ class Source:
         name, entries = self._find(options)
         options = with_wished_channels(options, wishes, [(entry, None) for entry in entries])
         return _prepared_in_cache(name, entries, options)
+
+    def prepare(self, out: Path | None, options: ReadOptions, workers: int | None) -> PrepareReport:
+        """Read its recordings into the store ``out``, or into the cache that `open` reads."""
+        name, entries = self._find(options)
+        if out is None:
+            return _fill_cache(name, entries, options, workers)[0]
+        return prepare_entries(entries, out, options, workers)
 
     def _find(self, options: ReadOptions) -> tuple[str, list[Entry]]:
         """A name for these recordings that is the same on each use, and their nights."""
@@ -198,10 +211,18 @@ def _commonest_cohort(path: Path, named: str | None) -> str:
     return _commonest(entry.cohort for entry in entries)
 
 
-def _prepared_in_cache(name: str, entries: list[Entry], options: ReadOptions) -> list[Night]:
+def _fill_cache(
+    name: str, entries: list[Entry], options: ReadOptions, workers: int | None = None
+) -> tuple[PrepareReport, list[Night]]:
+    """Commands that name the usual channels share their store with those that name none."""
+    options = without_the_usual(options, entries)
     store = cache_subfolder("stores", digest(os.fsencode(name), options.given()))
     with locked(store, wait=True):
-        report, nights = fill_store(entries, store, options, mirror=True)
+        return fill_store(entries, store, options, workers, mirror=True)
+
+
+def _prepared_in_cache(name: str, entries: list[Entry], options: ReadOptions) -> list[Night]:
+    report, nights = _fill_cache(name, entries, options)
     causes = list(report.failed.values())
     if not nights and len(causes) == 1:
         raise InputError(causes[0])

@@ -74,6 +74,20 @@ def offers(recording: Recording, wanted: Sequence[str], aliases: Mapping[str, st
     )
 
 
+def is_chosen_anyway(
+    recording: Recording, role: str, wanted: Sequence[str], usual: Sequence[str], aliases: Mapping[str, str]
+) -> bool:
+    """Whether `choose` would give the same channel, under the same name, if none were ``wanted``."""
+    preferred = usual or (USUAL_EEG if role == "eeg" else USUAL_EOG)
+    default = next((name for name in preferred if _find(recording, name, aliases)), None)
+    if default is None or len(wanted) != 1:
+        return False
+    derivation = _find(recording, wanted[0], aliases)
+    if derivation is None or derivation != _find(recording, default, aliases):
+        return False
+    return derivation.minus is None or wanted[0] == default  # a difference is named as it was asked for
+
+
 def _is_none(wanted: Sequence[str]) -> bool:
     return [name.casefold() for name in wanted] == ["none"]
 

@@ -1,6 +1,7 @@
 """From one recording to one `Night`."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -15,10 +16,10 @@ from ssl_sleep.data.hypnograms.aligning import aligned
 from ssl_sleep.data.hypnograms.placing import check_fit, epochs_of
 from ssl_sleep.data.hypnograms.scoring import Scoring
 from ssl_sleep.data.night import Night, digest
-from ssl_sleep.data.options import ReadOptions
+from ssl_sleep.data.options import ROLES, ReadOptions
 from ssl_sleep.data.reading.cutting import cut
 from ssl_sleep.data.reading.limits import check_duration, parsing
-from ssl_sleep.data.reading.montage import Choice, check_amplitude, choose, offers
+from ssl_sleep.data.reading.montage import Choice, check_amplitude, choose, is_chosen_anyway, offers
 from ssl_sleep.data.reading.trimming import kept_epochs
 from ssl_sleep.data.reading.units import mention_unmatched
 from ssl_sleep.data.signals.base import SLACK_SECONDS, Recording
@@ -66,6 +67,26 @@ def has_channels(entry: Entry, options: ReadOptions, recording: Recording | None
         return False
     named = (entry.eeg or options.eeg, entry.eog or options.eog)
     return all(offers(recording, names, entry.reader.aliases) for names in named)
+
+
+def without_the_usual(options: ReadOptions, entries: list[Entry]) -> ReadOptions:
+    """Less the channels and the trimming that these nights would get anyway."""
+    if all(options.trim == entry.reader.trim for entry in entries):
+        options = replace(options, trim=None)
+    needless = [role for role in ROLES if getattr(options, role)]
+    for entry in entries:
+        if not needless:
+            break
+        # Reading a file that cannot be opened will name the cause.
+        with suppress(InputError), parsing(entry.path, "a recording in a known format"):
+            recording = entry.reader.open(entry)
+            needless = [role for role in needless if _is_usual(entry, recording, role, options)]
+    return replace(options, **dict.fromkeys(needless, ()))  # type: ignore[arg-type]
+
+
+def _is_usual(entry: Entry, recording: Recording, role: str, options: ReadOptions) -> bool:
+    usual = getattr(entry.reader, role)
+    return is_chosen_anyway(recording, role, getattr(options, role), usual, entry.reader.aliases)
 
 
 def read_night(
