@@ -6,8 +6,9 @@ from unittest.mock import patch
 from ssl_sleep import create_encoder, list_encoders, open_data
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import Batch
-from ssl_sleep.training.batches import NightBatches, epoch_reader, prefetched, sampler_for
+from ssl_sleep.training.batches import NightBatches, prefetched, sampler_for
 from ssl_sleep.training.loop import train
+from ssl_sleep.training.scaled import epoch_reader
 from ssl_sleep.training.trainer import Trainer
 
 STEPS = 120

@@ -19,8 +19,9 @@ from ssl_sleep.data.night import Channel, Night
 from ssl_sleep.encoders import create_encoder
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import Batch, Objective, Optim
-from ssl_sleep.training.batches import NightBatches, epoch_reader, sampler_for
+from ssl_sleep.training.batches import NightBatches, sampler_for
 from ssl_sleep.training.loop import train
+from ssl_sleep.training.scaled import epoch_reader
 from ssl_sleep.training.trainer import Trainer
 
 Variant = Literal["reference", "ours", "ours-fp32"]

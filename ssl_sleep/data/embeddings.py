@@ -11,7 +11,7 @@ from ssl_sleep.core.files import FORMAT_VERSIONS, check_version, written_aside
 from ssl_sleep.data.cohorts import person_in_name
 from ssl_sleep.data.cohorts.base import person_digest
 from ssl_sleep.data.hypnograms.scoring import checked_stages
-from ssl_sleep.data.night import Night, digest
+from ssl_sleep.data.night import Night, digest, without_broken_rows
 from ssl_sleep.data.options import ReadOptions, flag
 from ssl_sleep.data.reading.limits import MAX_ARRAY_BYTES, check_file, parsing
 from ssl_sleep.data.reading.manifest import Listing, manifest_of, read_listings
@@ -31,6 +31,8 @@ _DETAILS = {
     "encoder_draw": str,
 }
 DRAW_KEYS = {"ratio", "seed", "unit", "pool"}
+HELD_BYTES = 2**24
+"""The nights beyond so much are read from their files on each use."""
 
 
 def write_embeddings(folder: str | Path, night: Night, embeddings: np.ndarray, seen: bool) -> Path:
@@ -63,6 +65,7 @@ def open_embeddings(paths: list[Path], options: ReadOptions) -> list[Night]:
     paths = list(listings) or paths
     nights: list[Night] = []
     n_unnamed = 0
+    n_bytes = 0
     for path in paths:
         with parsing(path, "an .npz file of plain arrays"):
             values, stages, details = _arrays(path)
@@ -71,7 +74,9 @@ def open_embeddings(paths: list[Path], options: ReadOptions) -> list[Night]:
             details["person"] = digest("lab", path.stem, fingerprint(values))
             n_unnamed += 1
         details = {"cohort": "lab", "subject": path.stem} | details
-        nights.append(Night(name=path.stem, values=values, stages=stages, **details))
+        n_bytes += values.nbytes
+        held = values if not nights or n_bytes <= HELD_BYTES else path.absolute()
+        nights.append(Night(name=path.stem, values=held, stages=stages, **details))
         width = nights[0].embeddings.shape[1]
         if values.shape[1] != width:
             raise InputError(
@@ -129,8 +134,7 @@ def _arrays(path: Path) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
         usable = np.ones(len(values), bool)
         if "usable" in file:
             usable = file["usable"].astype(bool).reshape(len(values))
-    broken = ~np.isfinite(values).all(axis=1)
+    values, broken = without_broken_rows(values)
     if n_lost := np.count_nonzero(broken & usable):
         notice(f"{path} has {n_lost} epoch(s) with NaN or infinite values. They are left out.")
-    values[broken] = 0
     return values, stages, details | {"usable": usable & ~broken}

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Literal, NamedTuple
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Night:
     cohort: str
     """Whose naming ``subject`` follows. For simulated nights it includes the seed."""
     values: np.ndarray | Path = field(repr=False)
-    """The signals or embeddings, or the ``.npy`` file that they are mapped from."""
+    """The signals or embeddings, or the file that holds them: a ``.npy`` is mapped, a ``.npz`` read."""
     stages: np.ndarray = field(repr=False)
     """(epochs,) int8: 0-4 = W, N1, N2, N3, REM; -1 unscored."""
     usable: np.ndarray = field(repr=False)
@@ -105,11 +106,22 @@ class Night:
         # Mapped anew on each use, so a cohort of any size holds no files open. Copy-on-write, so that
         # callers may change the array and torch accepts it.
         try:
+            if self.values.suffix == ".npz":
+                with np.load(self.values) as file:
+                    return without_broken_rows(file["embeddings"])[0]
             return np.load(self.values, mmap_mode="c")
-        except (ValueError, EOFError, FileNotFoundError) as error:
+        except (ValueError, EOFError, FileNotFoundError, KeyError, BadZipFile) as error:
             raise InputError(
                 f"{self.values} is damaged or missing ({error}). Prepare the data again."
             ) from None
+
+
+def without_broken_rows(embeddings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As float32, with zeros for the rows that are not finite; and which those were."""
+    values = embeddings.astype(np.float32, copy=False)
+    broken = np.logical_not(np.isfinite(values).all(axis=1))
+    values[broken] = 0
+    return values, broken
 
 
 def digest(*parts: object) -> str:

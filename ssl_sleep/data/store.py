@@ -15,7 +15,8 @@ import numpy as np
 
 from ssl_sleep.core.epochs import N_STAGES, UNSCORED
 from ssl_sleep.core.errors import InputError, notice
-from ssl_sleep.core.files import damage_reported, read_json, remove_partial, write_json, written_aside
+from ssl_sleep.core.files import damage_reported, read_json, remove_partial, write_json
+from ssl_sleep.data.epoch_files import write_array
 from ssl_sleep.data.night import Channel, Night
 from ssl_sleep.data.options import ReadOptions, flag
 from ssl_sleep.data.reading.channels import Derivation, find_channel
@@ -62,11 +63,7 @@ def description_path(store: Path, key: str) -> Path:
 def write_night(store: Path, key: str, night: Night, trim: str) -> None:
     path = description_path(store, key)
     array = path.with_suffix(".npy")
-    signals = np.ascontiguousarray(night.signals)
-    # np.save hides why a write failed, and a full disk must be told from other faults.
-    with written_aside(array) as aside, aside.open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(signals))
-        file.write(signals.data)
+    write_array(array, night.signals)
     description = {field: getattr(night, field) for field in _PLAIN_FIELDS} | {
         "channels": night.channels,
         "start": night.start and night.start.isoformat(),

@@ -1,8 +1,8 @@
 """The model under test and its controls. A control differs from the model in one thing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from ssl_sleep.data.roles import widest_channels
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.saving import untrained_twin
 from ssl_sleep.encoders.scaling import Equalising
-from ssl_sleep.evaluation.embed import Embedder, encoder_embedder, feature_embedder
+from ssl_sleep.evaluation.embedders import GIVEN, Embedder, by_night, encoder_embedder, feature_embedder
 from ssl_sleep.evaluation.plan import Sweep
 from ssl_sleep.probes import PROBES
-from ssl_sleep.probes.base import FINETUNE_STEPS
+from ssl_sleep.probes.base import FINETUNE_STEPS, Draw
 
 
 class Fitted(Protocol):
@@ -25,7 +25,10 @@ class Fitted(Protocol):
 class Learner(Protocol):
     """A probe, or a whole recipe."""
 
-    def fit(self, nights: Sequence[Night], seed: int, start: Any = None) -> Fitted: ...
+    uses_seed: ClassVar[bool]
+    fits_together: ClassVar[bool]
+
+    def fit_many(self, draws: Sequence[Draw]) -> Iterator[Fitted]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,7 @@ class Contender:
     method: str
     encoder: Encoder | None = None
     embedder: Embedder | None = None
-    """None if it reads the nights as they are: signals to train on, or given embeddings."""
+    """None if it trains on the signals."""
     finetune_steps: int = FINETUNE_STEPS
     by_night: bool = False
     """Whether each night's embeddings are scaled by that night first."""
@@ -45,6 +48,11 @@ class Contender:
     def version(self) -> int:
         """Of its method. Fits of different versions are never mixed."""
         return PROBES.get(self.method).version
+
+    @property
+    def reader(self) -> Embedder | None:
+        """What makes the table that it reads, with any scaling by night."""
+        return by_night(self.embedder) if self.embedder and self.by_night else self.embedder
 
     def prepare(self) -> None:
         """Work in which all processes take part, before they share out the fits."""
@@ -109,8 +117,8 @@ def pretrained(
 ) -> Contender:
     """``name`` tells the embeddings of several pretrained encoders apart."""
     embedder = None
-    if encoder and PROBES.get(method).reads == "embeddings":
-        embedder = encoder_embedder(name, encoder)
+    if PROBES.get(method).reads == "embeddings":
+        embedder = encoder_embedder(name, encoder) if encoder else GIVEN
     return Contender("pretrained", method, encoder, embedder, finetune_steps)
 
 

@@ -75,9 +75,9 @@ class Draws:
         drawn_for = {self._union(ratio): ratio for ratio in [*reversed(ratios), 0.0]}
         return [Budget(0, drawn, union) for union, drawn in sorted(drawn_for.items())]
 
-    def split(self, fold: int, budget: Budget) -> Split:
+    def split(self, fold: int, budget: Budget, embedded: Split | None = None) -> Split:
         """The fold with only the drawn labels on its training side, and none of those on its test side."""
-        train, test = self.folds[fold]
+        train, test = embedded or self.folds[fold]
         masks = self._masks(fold, budget.drawn, budget.seed)
         if self.kind == "epoch":
             test = keep_labels(train, [~mask for mask in masks])

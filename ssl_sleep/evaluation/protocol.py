@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from ssl_sleep.scoring.stager import bundled_model
 
 FAR_APART = 1.0
 SAMPLE_NIGHTS = 6
+SAMPLE_EPOCHS = 250  # of each, at least
 
 Splits = Mapping[Any, Sequence[Split]]
 """The folds of each kind of split."""
@@ -163,10 +165,12 @@ def _if_far_apart(source: Sequence[Night], target: Sequence[Night], encoder: Enc
 
 
 def _sample_rows(nights: Sequence[Night], encoder: Encoder | None) -> np.ndarray:
-    """The usable epochs of a few nights, as the probes will read them."""
+    """Some usable epochs of a few nights, as the probes will read them."""
     nights = [night for night in nights if night.usable.any()]
     rows = []
     for night in nights[:: math.ceil(len(nights) / SAMPLE_NIGHTS)]:
+        stride = max(1, len(night) // SAMPLE_EPOCHS)
+        night = replace(night, usable=night.usable & (np.cumsum(night.usable) % stride == 1 % stride))
         if night.kind == "embeddings":
             features = night.embeddings
         else:

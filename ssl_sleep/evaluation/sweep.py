@@ -13,12 +13,14 @@ from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.saving import as_encoder, locate_encoder
 from ssl_sleep.evaluation.contenders import pretrained, sweep_contenders
 from ssl_sleep.evaluation.draws import Budget, Draws, encoder_labels
-from ssl_sleep.evaluation.engine import Job, run_jobs
+from ssl_sleep.evaluation.engine import run_jobs
 from ssl_sleep.evaluation.leakage import require_apart, seen_people, splits_by_person, testable
 from ssl_sleep.evaluation.plan import Sweep
 from ssl_sleep.evaluation.protocol import begin_sweep
 from ssl_sleep.evaluation.results import Results
+from ssl_sleep.evaluation.worker import Job
 from ssl_sleep.training.devices import claimed, on_main
+from ssl_sleep.training.hardware import warn_of_hardware
 
 
 def sweep(
@@ -50,6 +52,7 @@ def sweep(
         >>> plan = Sweep(method="linear", ratios=0.1, seeds=1)
         >>> sweep("simulated:5", "runs/sweep", encoder="frugal-sim", plan=plan).summary
     """
+    warn_of_hardware()
     loaded = None if encoder is None else as_encoder(encoder)
     wishes = loaded.provenance if loaded else None
     nights = open_nights(data, read, wishes)
@@ -86,6 +89,7 @@ def transfer(
     Example:
         >>> transfer("simulated:4", "simulated-isruc:4", "runs/transfer", encoder="frugal-sim").summary
     """
+    warn_of_hardware()
     loaded = None if encoder is None else as_encoder(encoder)
     wishes = loaded.provenance if loaded else None
     source_nights = open_nights(source, None, wishes)

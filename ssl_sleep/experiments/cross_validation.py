@@ -1,10 +1,10 @@
 """Cross-validation by person. The recipe, trained in each fold, is one more contender in the sweep."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,18 +19,21 @@ from ssl_sleep.data.source import Data, PathLike
 from ssl_sleep.data.splits import nights_in, split_off
 from ssl_sleep.evaluation.contenders import Contender, Learner, band_power_control, random_controls
 from ssl_sleep.evaluation.draws import Budget, Draws
-from ssl_sleep.evaluation.engine import Job, run_jobs, scored_features
+from ssl_sleep.evaluation.engine import run_jobs
 from ssl_sleep.evaluation.protocol import begin_results, data_identity, describe, describe_folds
 from ssl_sleep.evaluation.results import Results
+from ssl_sleep.evaluation.worker import Job, scored_features
 from ssl_sleep.experiments.config import RunConfig, as_begun, build_encoder, configure, resolved_in
 from ssl_sleep.experiments.folds import Fold, choose_folds, folds_as_recorded, folds_record
 from ssl_sleep.experiments.recipe import Recipe, Training, open_for_recipe
 from ssl_sleep.experiments.training_stages import Trained, plan_training, train_stages
 from ssl_sleep.probes import PROBES
+from ssl_sleep.probes.base import Draw
 from ssl_sleep.probes.finetune import Network
 from ssl_sleep.probes.parts.embedding import embed_night, embedded
 from ssl_sleep.scoring.stager import SleepStager
 from ssl_sleep.training.devices import claimed, on_main
+from ssl_sleep.training.hardware import warn_of_hardware
 
 
 def cross_validate(
@@ -72,6 +75,7 @@ def cross_validate(
     training = training or Training()
     earlier = on_main(lambda: earlier_record(path, "results"))
     recipe = as_begun(recipe, training, earlier, path)
+    warn_of_hardware(recipe.preset)
     nights, protocol, _ = open_for_recipe(data, read, recipe)
     chosen = folds_as_recorded(choose_folds(nights, recipe, protocol, folds, holdout), nights, earlier)
     channels = widest_channels(chosen[0].split.train)
@@ -158,8 +162,13 @@ class TrainedRecipe(Contender):
 class _FoldLearner:
     contender: TrainedRecipe
     fold: int
+    uses_seed: ClassVar[bool] = True
+    fits_together: ClassVar[bool] = False
 
-    def fit(self, nights: Sequence[Night], seed: int, start: Any = None) -> SleepStager:
+    def fit_many(self, draws: Sequence[Draw]) -> Iterator[SleepStager]:
+        return (self._fit(draw.nights, draw.seed) for draw in draws)
+
+    def _fit(self, nights: Sequence[Night], seed: int) -> SleepStager:
         encoder, stager = self.contender.trained_in(self.fold)
         if stager is not None:
             return SleepStager.of(encoder, Network(stager), nights)

@@ -26,6 +26,7 @@ from ssl_sleep.experiments.training_stages import Trained, TrainingPlan, plan_tr
 from ssl_sleep.probes.finetune import Network
 from ssl_sleep.scoring.stager import SleepStager
 from ssl_sleep.training.devices import claimed, on_main
+from ssl_sleep.training.hardware import hardware, warn_of_hardware
 
 DEFAULT_HOLDOUT = 0.2
 
@@ -68,6 +69,7 @@ def run_recipe(
     training = training or Training()
     earlier = on_main(lambda: earlier_record(path, "run"))
     recipe = as_begun(recipe, training, earlier, path)
+    warn_of_hardware(recipe.preset)
     nights, protocol, read = open_for_recipe(data, read, recipe)
     if holdout is None:
         holdout = protocol.holdout or DEFAULT_HOLDOUT
@@ -86,6 +88,7 @@ def run_recipe(
         on_main(lambda: _begin(path, plan, fold.split, read))
         whom = "simulated people" if any(night.simulated for night in nights) else "people"
         logger.info(f"Training on {len(people(train))} {whom}; {len(people(test))} are held out.")
+        logger.info(f"Device: {hardware()}, in {config.training.precision}.")
         trained = train_stages(plan, folder, "Training")
         on_main(lambda: _save(trained, plan, folder))
         if not evaluate:

@@ -28,12 +28,13 @@ from ssl_sleep.experiments.config import RunConfig, build_encoder, build_objecti
 from ssl_sleep.experiments.recipe import Stage
 from ssl_sleep.objectives.base import BatchSpec, LabelFacts
 from ssl_sleep.stagers import Stager
-from ssl_sleep.training.batches import EpochReader, NightBatches, epoch_reader, prefetched, sampler_for
+from ssl_sleep.training.batches import NightBatches, prefetched, sampler_for
 from ssl_sleep.training.checkpoints import Checkpoints
 from ssl_sleep.training.devices import processes
 from ssl_sleep.training.journal import FolderJournal, Journal, tracked
 from ssl_sleep.training.log import RunLog
 from ssl_sleep.training.loop import train
+from ssl_sleep.training.scaled import EpochReader, epoch_reader
 from ssl_sleep.training.stopping import BestKeeper, Validation
 from ssl_sleep.training.trainer import Trainer
 
@@ -157,6 +158,7 @@ def _train_stage(
         training.accumulate,
         plan.joint,
         training_stage.montage,
+        batch_size,
     )
 
     keeper = validation = None

@@ -1,8 +1,8 @@
 """The contract between a way of learning from labels and those who use it: sweeps, and `fit_stager`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,14 @@ FINETUNE_STEPS = 300
 
 State = tuple[dict[str, Any], dict[str, "Tensor"]]
 """Settings that JSON can hold, and tensors."""
+
+
+class Draw(NamedTuple):
+    """The arguments of one `Probe.fit`."""
+
+    nights: Sequence[Night]
+    seed: int
+    start: Any = None
 
 
 class Classifier:
@@ -54,6 +62,11 @@ class Probe:
     """If it has a ``scratch`` control: the one way in which that differs, as the report says it."""
     version: ClassVar[int] = 1
     """Raise it when the method changes, so that a sweep never mixes its old fits with new ones."""
+    uses_seed: ClassVar[bool] = True
+    """If not, a sweep fits the same labels only once."""
+    fits_together: ClassVar[bool] = False
+    """Whether `fit_many` does most of its work before it gives the first classifier."""
+    precision: ClassVar[Literal["auto", "fp32"]] = "fp32"
 
     def __init__(
         self,
@@ -71,6 +84,10 @@ class Probe:
     def fit(self, nights: Sequence[Night], seed: int, start: Any = None) -> Classifier:
         """Learn from the stages left visible in ``nights``, going on from the classifier ``start``."""
         raise NotImplementedError
+
+    def fit_many(self, draws: Sequence[Draw]) -> Iterator[Classifier]:
+        """`fit` for each of ``draws``, which hold the same nights. A probe may do them together."""
+        return (self.fit(*draw) for draw in draws)
 
     def adapt(self, start: Any, source: Sequence[Night], seed: int) -> Classifier:
         """What was fitted on ``source``, improved by the unlabelled pool. `fit` can go on from it."""

@@ -27,9 +27,10 @@ from ssl_sleep.probes.base import Classifier, Probe, State
 from ssl_sleep.stagers import create_stager
 from ssl_sleep.stagers.base import Stager, Staging
 from ssl_sleep.stagers.predictor import Predictor
-from ssl_sleep.training.batches import NightBatches, epoch_reader, sampler_for, scaled_input
+from ssl_sleep.training.batches import NightBatches, sampler_for
 from ssl_sleep.training.devices import processes, seeded
 from ssl_sleep.training.loop import fit_locally
+from ssl_sleep.training.scaled import epoch_reader, scaled_input
 
 BATCH_SIZE = 64
 OPTIM = Optim("adamw", lr=1e-3, weight_decay=1e-2, warmup=0.1, cosine=True)
@@ -109,6 +110,7 @@ class FinetuneProbe(Probe):
         "at the full learning rate"
     )
     version = 2
+    precision = "auto"
     augment: ClassVar[bool] = False
     encoder: Encoder
 
@@ -131,7 +133,7 @@ class FinetuneProbe(Probe):
         batches = NightBatches(sampler, epoch_reader(labelled, encoder)).for_steps(
             min(BATCH_SIZE, len(sampler))
         )
-        fit_locally(objective, batches, self.finetune_steps, seed, "auto")
+        fit_locally(objective, batches, self.finetune_steps, seed, self.precision)
         return Network(stager.eval())
 
     @staticmethod

@@ -1,27 +1,22 @@
 """SSLAPP's protocol: train its latent predictor on the embeddings of a frozen encoder."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ssl_sleep.data.night import Night
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.objectives.base import Batch, Objective, Optim
-from ssl_sleep.probes.base import Classifier, Probe, State
-from ssl_sleep.probes.parts.labels import labelled_rows
+from ssl_sleep.probes.base import Classifier, Draw, Probe, State
+from ssl_sleep.probes.parts.head_stack import Lesson, train_together
+from ssl_sleep.probes.parts.labels import Table
 from ssl_sleep.stagers.predictor import LatentPredictor
-from ssl_sleep.training.devices import seeded
-from ssl_sleep.training.loop import fit_locally
+from ssl_sleep.training.devices import processes, seeded
 
-PASSES = 10
-BATCH_SIZE = 64
-MIN_STEPS = 200  # ten passes over a few dozen labels would be ten steps
 STATISTICS_ROWS = 20_000
 
 
@@ -45,21 +40,31 @@ class Head(Classifier):
 class HeadProbe(Probe):
     """Starts from the predictor that was saved with the encoder, or else from random weights."""
 
+    fits_together = True
+
     def fit(self, nights: Sequence[Night], seed: int, start: Head | None = None) -> Head:
-        x, y = map(torch.from_numpy, labelled_rows(nights))
-        if len(y) == 1:  # batch norm needs two rows
-            x = x.repeat(2, 1)
-            y = y.repeat(2)
-        head = copy.deepcopy(start) or self._first_head(x, seed)
-        x /= head.scale
-        _train(head.predictor, x, y, seed)
-        _settle_statistics(head.predictor.cpu(), x)
-        return head
+        return next(self.fit_many([Draw(nights, seed, start)]))
+
+    def fit_many(self, draws: Sequence[Draw]) -> Iterator[Head]:
+        table = Table(draws[0].nights)
+        lessons = [self._lesson(table, draw) for draw in draws]
+        train_together(table.x, lessons, processes().device)
+        for lesson in lessons:
+            _settle_statistics(lesson.predictor, _sample(table, lesson.rows) / lesson.scale)
+            yield Head(lesson.predictor.eval(), lesson.scale)
 
     @staticmethod
     def load(state: State, encoder: Encoder, origin: Path) -> Head:
         settings, tensors = state
         return Head(LatentPredictor.for_encoder(settings["in_dim"], tensors).eval(), settings["scale"])
+
+    def _lesson(self, table: Table, draw: Draw) -> Lesson:
+        rows, stages = table.labelled(draw.nights)
+        if len(rows) == 1:  # batch norm needs two
+            rows = rows.repeat(2)
+            stages = stages.repeat(2)
+        head = copy.deepcopy(draw.start) or self._first_head(_sample(table, rows), draw.seed)
+        return Lesson(head.predictor, rows, stages, head.scale, draw.seed)
 
     def _first_head(self, x: Tensor, seed: int) -> Head:
         weights = self.encoder.predictor_weights if self.encoder else {}
@@ -67,39 +72,22 @@ class HeadProbe(Probe):
             predictor = LatentPredictor.for_encoder(x.shape[1], weights)
         if weights:
             return Head(predictor, 1.0)
-        return Head(predictor, float(x.var(dim=0).mean().sqrt()) or 1.0)
+        return Head(predictor, float(_variances(x).mean().sqrt()) or 1.0)
 
 
-class HeadLoss(Objective):
-    optim = Optim(lr=1e-3, betas=(0.9, 0.98))
-
-    def __init__(self, predictor: LatentPredictor) -> None:
-        super().__init__()
-        self.predictor = predictor
-
-    def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        return {"cross_entropy": nn.functional.cross_entropy(self.predictor(batch.x), batch.y)}
-
-
-def _train(predictor: LatentPredictor, x: Tensor, y: Tensor, seed: int) -> None:
-    size = min(BATCH_SIZE, len(y))
-    per_pass = len(y) // size
-
-    @lru_cache(1)
-    def order(n_pass: int) -> Tensor:
-        return torch.from_numpy(np.random.default_rng([seed, n_pass]).permutation(len(y)))
-
-    def batches(step: int) -> Batch:
-        n_pass, position = divmod(step, per_pass)
-        rows = order(n_pass)[position * size : (position + 1) * size]
-        return Batch(x[rows], y[rows])
-
-    fit_locally(HeadLoss(predictor), batches, max(PASSES * per_pass, MIN_STEPS), seed)
+def _sample(table: Table, rows: np.ndarray) -> Tensor:
+    return torch.from_numpy(table.x.take(rows[:: 1 + len(rows) // STATISTICS_ROWS], axis=0))
 
 
 @torch.no_grad()
 def _settle_statistics(predictor: LatentPredictor, x: Tensor) -> None:
     """Batch norm's running averages trail the weights, far enough to matter where embeddings vary little."""
     linear, norm = predictor.hidden[:2]
-    sample = x[:: 1 + len(x) // STATISTICS_ROWS]
-    norm.running_var, norm.running_mean = torch.var_mean(linear(sample), dim=0)
+    hidden = linear(x)
+    norm.running_mean = hidden.mean(dim=0)
+    norm.running_var = _variances(hidden)
+
+
+def _variances(x: Tensor) -> Tensor:
+    """Of each column. Torch's own takes ten times as long."""
+    return (x - x.mean(dim=0)).square_().sum(dim=0) / (len(x) - 1)

@@ -1,7 +1,6 @@
 """The linear probe: multinomial logistic regression on standardised embeddings.
 
-It minimises the same function as scikit-learn's ``LogisticRegression``. Searching in coordinates in which
-the features are uncorrelated takes far fewer iterations.
+It minimises the same function as scikit-learn's ``LogisticRegression``.
 """
 
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ from typing import Self
 
 import numpy as np
 import torch
-from scipy import optimize, special
+from scipy import special
 from threadpoolctl import ThreadpoolController
 
 from ssl_sleep.core.epochs import N_STAGES
@@ -19,10 +18,10 @@ from ssl_sleep.core.tensor_files import as_arrays, as_tensors
 from ssl_sleep.data.night import Night
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.probes.base import Classifier, Probe, State
-from ssl_sleep.probes.parts.labels import labelled_rows, sqrt_class_weights
+from ssl_sleep.probes.parts.labels import Table
+from ssl_sleep.probes.parts.logistic import Blocks, Regression, parts_of
 
 PENALTY_C = 0.3  # scikit-learn's C
-CURVATURE = 0.05  # a typical p(1 - p); it affects only how fast the search converges
 THREADS = ThreadpoolController()
 
 
@@ -55,70 +54,57 @@ class LinearClassifier(Classifier):
 
 
 class LinearProbe(Probe):
+    uses_seed = False
+
     def fit(
         self, nights: Sequence[Night], seed: int, start: LinearClassifier | None = None
     ) -> LinearClassifier:
-        return fit_linear(*labelled_rows(nights), start)
+        table = Table(nights)
+        rows, stages = table.labelled(nights)
+        return fit_linear(table.x, stages, start, rows=rows)
 
     @staticmethod
     def load(state: State, encoder: Encoder, origin: Path) -> LinearClassifier:
         return LinearClassifier.from_tensors(state[1])
 
 
+# NumPy and SciPy each bring a pool of BLAS threads, and on these small products the two fight for the cores.
+@THREADS.wrap(limits=1, user_api="blas")
 def fit_linear(
-    rows: np.ndarray, y: np.ndarray, start: LinearClassifier | None = None, c: float = PENALTY_C
+    table: np.ndarray,
+    y: np.ndarray,
+    start: LinearClassifier | None = None,
+    c: float = PENALTY_C,
+    rows: np.ndarray | None = None,
 ) -> LinearClassifier:
-    """With ``start``, its standardisation is kept and the penalty pulls towards its weights, not to zero."""
-    x = np.ones((rows.shape[1] + 1, len(y)), np.float32)
-    features = x[:-1]  # the last row stays 1, for the intercepts
-    features[:] = rows.T
-    origin = start or _knowing_nothing(features)
-    features -= origin.mean[:, None]
-    features /= origin.scale[:, None]
+    """``y`` has the stages of some ``rows`` of ``table``, or of all.
 
-    known = origin.known | (np.bincount(y, minlength=N_STAGES) > 0)
+    With ``start``, its standardisation is kept and the penalty pulls towards its weights, not to zero.
+    """
+    origin = start or _knowing_nothing(table, np.arange(len(y)) if rows is None else rows)
+    counts = np.bincount(y, minlength=N_STAGES)
+    known = origin.known | (counts > 0)
+    importance = 1 / (np.sqrt(counts.clip(1)) * np.sqrt(counts).sum())
     intercept_penalty = 1.0 if start else 0.0
-    penalty = np.append(np.ones(len(features)), intercept_penalty) / (c * len(y))
-    targets = np.flatnonzero(known)[:, None] == y
+    penalty = np.append(np.ones(table.shape[1]), intercept_penalty) / (c * len(y))
+    classes = (np.cumsum(known) - 1).astype(np.int8)[y]
+    blocks = Blocks(table, rows, origin.mean, origin.scale)
     weights = origin.weights.copy()
-    weights[known] += _solve(x, targets, sqrt_class_weights(y) / len(y), penalty, weights[known] @ x)
+    weights[known] = Regression(
+        blocks, classes, importance[known], penalty, weights[known].astype(float)
+    ).solve()
     return LinearClassifier(origin.mean, origin.scale, weights, known)
 
 
-def _knowing_nothing(features: np.ndarray) -> LinearClassifier:
-    mean = features.mean(axis=1)
-    scale = features.std(axis=1)
+def _knowing_nothing(table: np.ndarray, rows: np.ndarray) -> LinearClassifier:
+    near_mean = table[rows[0]].astype(np.float64)  # so that the squares do not cancel
+    sums = np.zeros((2, table.shape[1]))
+    for part in parts_of(table, len(rows)):
+        offsets = table.take(rows[part], axis=0) - near_mean
+        sums += offsets.sum(axis=0), np.einsum("nd,nd->d", offsets, offsets)
+    offset, square = sums / len(rows)
+    mean = (near_mean + offset).astype(np.float32)
+    scale = np.sqrt((square - offset**2).clip(0)).astype(np.float32)
     scale[scale <= 1e-6 * np.abs(mean)] = 1  # constant but for rounding
-    weights = np.zeros((N_STAGES, len(features) + 1), np.float32)
+    weights = np.zeros((N_STAGES, len(mean) + 1), np.float32)
     return LinearClassifier(mean, scale, weights, np.zeros(N_STAGES, bool))
-
-
-# NumPy and SciPy each bring a pool of BLAS threads, and on these small products the two fight for the cores.
-@THREADS.wrap(limits=1, user_api="blas")
-def _solve(
-    x: np.ndarray, targets: np.ndarray, importance: np.ndarray, penalty: np.ndarray, offsets: np.ndarray
-) -> np.ndarray:
-    """Weights that minimise the weighted cross-entropy of ``weights @ x + offsets`` plus the L2 penalty."""
-    importance = importance.astype(np.float32)
-    pull = targets * importance
-    sample = x[:, :: max(1, x.shape[1] // max(4000, 8 * len(x)))]
-    values, vectors = np.linalg.eigh(CURVATURE * (sample @ sample.T) / sample.shape[1] + np.diag(penalty))
-    basis = (vectors / np.sqrt(np.maximum(values, penalty[0]))).T
-
-    def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
-        weights = point.reshape(len(targets), -1) @ basis
-        logits = weights.astype(np.float32) @ x
-        logits += offsets
-        logits -= logits.max(axis=0)
-        odds = np.exp(logits)
-        total = odds.sum(axis=0)
-        loss = (np.log(total) * importance - np.einsum("kn,kn->n", pull, logits)).sum(dtype=np.float64)
-        odds *= importance / total
-        odds -= pull
-        gradient = odds @ x.T + penalty * weights
-        return loss + (penalty * weights**2).sum() / 2, (gradient @ basis.T).ravel()
-
-    options = {"gtol": 2e-4, "ftol": 1e-9, "maxiter": 500, "maxcor": 20}
-    zeros = np.zeros(len(targets) * len(x))
-    found = optimize.minimize(cost, zeros, jac=True, method="L-BFGS-B", options=options)
-    return found.x.reshape(len(targets), -1) @ basis

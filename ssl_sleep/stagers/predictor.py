@@ -10,6 +10,7 @@ from ssl_sleep.encoders import Encoder
 from ssl_sleep.stagers.base import Stager, Staging
 
 HIDDEN = 128
+SLOPE = 0.2
 
 
 class LatentPredictor(nn.Module):
@@ -17,7 +18,7 @@ class LatentPredictor(nn.Module):
 
     def __init__(self, in_dim: int, hidden: int = HIDDEN) -> None:
         super().__init__()
-        self.hidden = nn.Sequential(nn.Linear(in_dim, hidden), nn.BatchNorm1d(hidden), nn.LeakyReLU(0.2))
+        self.hidden = nn.Sequential(nn.Linear(in_dim, hidden), nn.BatchNorm1d(hidden), nn.LeakyReLU(SLOPE))
         self.output = nn.Linear(hidden, N_STAGES)
 
     @classmethod

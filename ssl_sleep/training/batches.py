@@ -1,44 +1,21 @@
-"""From nights on disk to scaled batches, holding no signal in memory."""
+"""A sampler's items as batches, holding no signal in memory."""
 
 import math
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict
-from functools import lru_cache
-from typing import IO
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from ssl_sleep.core.epochs import N_TIMES
-from ssl_sleep.core.errors import InputError
 from ssl_sleep.data.night import Night
-from ssl_sleep.data.roles import match_roles, signals_for, take_channels
 from ssl_sleep.data.sampling import Items, Sampler
-from ssl_sleep.encoders import Encoder
 from ssl_sleep.objectives.base import Batch, BatchSpec
+from ssl_sleep.training.scaled import EpochReader
 
 Batches = Callable[[int], Batch]
 """From a step to this process's share of its batch."""
-EpochReader = Callable[[Items], Tensor]
-"""From items to (batch, length, channels, times), scaled."""
-
-OPEN_NIGHTS = 200  # each mapped night holds a file open, and a process usually gets 1,024
-
-
-def scaled_input(encoder: Encoder, night: Night) -> Tensor:
-    """A night as the encoder takes it, its channels matched by role."""
-    return encoder.normalize(signals_for(night, encoder.roles))
-
-
-def epoch_reader(nights: Sequence[Night], encoder: Encoder) -> EpochReader:
-    """Reads any epochs of ``nights`` exactly as `scaled_input` gives them."""
-    if encoder.scaling.is_by_epoch and type(encoder).normalize is Encoder.normalize:
-        return _scaling_as_read(nights, encoder)
-    return _scaled_ahead(nights, encoder)
 
 
 def sampler_for(nights: Sequence[Night], spec: BatchSpec, seed: int, by_night: int = 0) -> Sampler:
@@ -90,49 +67,3 @@ def prefetched(batches: Batches) -> Iterator[Batches]:
             return ready
 
         yield batch
-
-
-def _scaling_as_read(nights: Sequence[Night], encoder: Encoder) -> EpochReader:
-    scaling = encoder.scaling
-    picks = [match_roles(night, encoder.roles) for night in nights]
-    statistics = torch.ones(2, len(nights), 1, encoder.n_chans, 1)
-    if scaling.measures_night:
-        for index, night in enumerate(nights):
-            statistics[:, index, 0] = scaling.night_statistics(signals_for(night, encoder.roles))
-
-    @lru_cache(OPEN_NIGHTS)
-    def signals(index: int) -> np.ndarray:
-        return np.asarray(nights[index].signals)
-
-    def read(items: Items) -> Tensor:
-        x = np.empty((*items.epochs.shape, encoder.n_chans, N_TIMES), np.float32)
-        for index in np.unique(items.nights).tolist():
-            rows = items.nights == index
-            x[rows] = take_channels(signals(index)[items.epochs[rows]], picks[index])
-        finite = torch.from_numpy(x).nan_to_num_(0.0, 0.0, 0.0)
-        return scaling.scale(finite, statistics[:, items.nights])
-
-    return read
-
-
-def _scaled_ahead(nights: Sequence[Night], encoder: Encoder) -> EpochReader:
-    """Scales each night once, into a nameless temporary file."""
-    starts = np.cumsum([0, *map(len, nights)])
-    with tempfile.TemporaryFile(buffering=0) as file:
-        for night in nights:
-            x = scaled_input(encoder, night).float()
-            _append(file, x.numpy().tobytes())
-        scaled = np.asarray(np.memmap(file, np.float32, "r", shape=(starts[-1], *x.shape[1:])))
-    return lambda items: torch.from_numpy(scaled[starts[items.nights, None] + items.epochs])
-
-
-def _append(file: IO[bytes], content: bytes) -> None:
-    rest = memoryview(content)
-    try:
-        while rest:
-            rest = rest[file.write(rest) :]
-    except OSError as error:
-        raise InputError(
-            f"The scaled nights cannot be written to {tempfile.gettempdir()}: {error.strerror}. "
-            "Set TMPDIR to a folder with room for a copy of the signals."
-        ) from None

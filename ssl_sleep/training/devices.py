@@ -59,35 +59,20 @@ def resolve_precision(precision: Precision, begun_in: Precision | None = None) -
 
 
 def make_accelerator(autocast: bool = True, find_unused: bool = False, **tracking: Any) -> Accelerator:
-    """Accelerate fixes one mixed precision for a whole process, so each `Trainer` applies its own instead."""
+    """Accelerate's precision and compiling hold for a whole process, so each `Trainer` applies its own."""
     processes()
     mixed_precision = None if is_initialized() else "no"
     handlers = [
         AutocastKwargs(enabled=autocast),
-        DistributedDataParallelKwargs(find_unused_parameters=find_unused),
+        DistributedDataParallelKwargs(find_unused_parameters=find_unused, gradient_as_bucket_view=True),
     ]
-    return Accelerator(cpu=_on_cpu(), mixed_precision=mixed_precision, kwargs_handlers=handlers, **tracking)
-
-
-class SharedNorms:
-    """Batch norm over all processes, for as long as they train together.
-
-    Were it left in, a process that went on to fine-tune the model would wait for the others for ever.
-    """
-
-    def __init__(self) -> None:
-        self.places: list[tuple[nn.Module, str, nn.Module]] = []
-
-    def put_into(self, model: nn.Module) -> None:
-        """The new layers share their tensors with the old, so the model must be on its device already."""
-        self.places = [
-            (parent, name, child) for parent in model.modules() for name, child in parent.named_children()
-        ]
-        nn.SyncBatchNorm.convert_sync_batchnorm(model)
-
-    def take_out(self) -> None:
-        for parent, name, child in self.places:
-            parent.add_module(name, child)
+    return Accelerator(
+        cpu=_on_cpu(),
+        mixed_precision=mixed_precision,
+        dynamo_backend="no",
+        kwargs_handlers=handlers,
+        **tracking,
+    )
 
 
 def reuse_freed_memory(network: nn.Module, device: torch.device) -> None:
@@ -158,14 +143,32 @@ def _tune_allocator() -> None:
         mallopt(M_TRIM_THRESHOLD, 2**31 - 1)
 
 
+def cpu_was_asked_for() -> bool:
+    return os.environ.get("ACCELERATE_USE_CPU", "").lower() in ("1", "true", "yes")
+
+
+@cache
+def _has_accelerator() -> bool:
+    if torch.cuda.is_available() or torch.xpu.is_available():
+        return True
+    # Before 2.14, batch norm has wrong gradients on MPS for the layout that our networks use.
+    return torch.backends.mps.is_available() and torch.__version__ >= "2.14"
+
+
 def _on_cpu() -> bool:
-    forced = os.environ.get("ACCELERATE_USE_CPU", "").lower() in ("1", "true", "yes")
-    return forced or torch.accelerator.current_accelerator(check_available=True) is None
+    return cpu_was_asked_for() or not _has_accelerator()
 
 
 def _has_bf16() -> bool:
     device = processes().device
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
-    capabilities = torch.cpu.get_capabilities()
-    return device.type == "cpu" and bool(capabilities.get("avx512_bf16") or capabilities.get("amx_bf16"))
+    return device.type == "cpu" and _cpu_has_bf16()
+
+
+@cache
+def _cpu_has_bf16() -> bool:
+    if hasattr(torch.cpu, "get_capabilities"):
+        capabilities = torch.cpu.get_capabilities()
+        return bool(capabilities.get("avx512_bf16") or capabilities.get("amx_bf16"))
+    return torch.cpu._is_avx512_bf16_supported()

@@ -16,6 +16,7 @@ from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.objectives.base import Batch
 from ssl_sleep.training.checkpoints import Checkpoint, Checkpoints
 from ssl_sleep.training.devices import make_accelerator
+from ssl_sleep.training.forecast import Forecast
 from ssl_sleep.training.log import Row, RunLog, Tracker
 from ssl_sleep.training.stopping import Keeper
 from ssl_sleep.training.trainer import Trainer
@@ -86,6 +87,9 @@ class FolderJournal(Journal):
 
     @contextmanager
     def following(self, trainer: Trainer, done: int) -> Iterator[None]:
+        work = f"{self.label}, {trainer.steps - done:,} steps"
+        folder = self.log.path.parent
+        self.forecast = Forecast(folder, work, trainer.steps - done, trainer.precision, trainer.rank == 0)
         with self._signals_deferred(), progress_bar(self.label, trainer.steps, done) as self.show:
             yield
 
@@ -105,6 +109,7 @@ class FolderJournal(Journal):
             if is_last or step % (REVIEW_STEPS * max(1, trainer.steps // 1000)) == 0:
                 latest["spread"] = self._watch_spread(trainer, batch, step)
             self.log.append(rows)
+        self.forecast.advance(len(rows))
         if is_last or interrupted or overdue or _is_a_tenth(step, trainer.steps):
             self._save(trainer, keeper, step)
         if interrupted:

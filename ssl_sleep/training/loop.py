@@ -27,7 +27,12 @@ def train(
     if done == 0:
         keeper.begin(trainer)
     losses: list[Losses] = []
-    with torch.random.fork_rng(devices=[]), torch.enable_grad(), journal.following(trainer, done):
+    with (
+        torch.random.fork_rng(devices=[]),
+        torch.enable_grad(),
+        trainer.tweaked(),
+        journal.following(trainer, done),
+    ):
         while done < trainer.steps and not keeper.exhausted:
             batch = batches(done)
             losses.append(trainer.step(done, batch))

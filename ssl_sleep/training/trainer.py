@@ -1,14 +1,14 @@
 """One optimisation step of any objective, on one process or many, and the state that it changes."""
 
 import math
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import torch
-from accelerate.utils import broadcast
 from torch import Tensor, nn
 from torch.optim import SGD, Adam, AdamW, Optimizer
 
@@ -17,13 +17,14 @@ from ssl_sleep.core.tensor_files import as_section, section
 from ssl_sleep.objectives.base import Batch, Objective, Optim, Phase
 from ssl_sleep.training.devices import (
     Precision,
-    SharedNorms,
     make_accelerator,
     processes,
     resolve_precision,
     reuse_freed_memory,
     seed_generators,
 )
+from ssl_sleep.training.sharing import FEWEST_FOR_OWN_STATISTICS, PhaseModule, SharedNorms, take_from_main
+from ssl_sleep.training.tweaks import compiled, recurrence_in_float32
 
 HALF_TYPES = {"bf16": torch.bfloat16, "fp16": torch.float16}
 Losses = dict[str, Tensor]
@@ -33,6 +34,7 @@ class Trainer:
     """With ``joint``, all processes train one model together; without, this process trains its own.
 
     ``montage`` is the strength of `change_montage`, which each epoch passes through if it is above zero.
+    ``batch_size`` is over all processes, if it is known.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Trainer:
         accumulate: int = 1,
         joint: bool = False,
         montage: float = 0.0,
+        batch_size: int = 0,
     ) -> None:
         self.objective = objective
         self.steps = steps
@@ -58,18 +61,31 @@ class Trainer:
         objective.to(self.device).train()
         reuse_freed_memory(getattr(objective, "encoder", objective), self.device)
         self.shared_norms = SharedNorms()
-        if self.n_processes > 1 and self.device.type == "cuda":
+        has_few = batch_size < FEWEST_FOR_OWN_STATISTICS * self.n_processes * accumulate
+        if self.n_processes > 1 and self.device.type == "cuda" and has_few:
             self.shared_norms.put_into(objective)
         self.parameters = list(objective.parameters())
         self.phases = objective.phases()
         self.optimizers = [build_optimizer(phase, self.device) for phase in self.phases]
         # Accelerate's own stepping would unscale every optimiser at once and update the scale per phase.
         self.scaler = torch.amp.GradScaler(self.device.type, enabled=self.precision == "fp16")
-        self.model: nn.Module = objective
+        self.models: list[nn.Module] = [objective] * len(self.phases)
         if self.n_processes > 1:
             skips_parameters = len(self.phases) > 1 or objective.leaves_parameters_unused
             self.accelerator = make_accelerator(self.precision != "fp32", skips_parameters)
-            self.model = self.accelerator.prepare(objective)
+            for parameter in self.parameters:
+                take_from_main([parameter])
+            shown = [PhaseModule(objective, _parameters_of(optimizer)) for optimizer in self.optimizers]
+            self.models = [self.accelerator.prepare(module) for module in shown]
+
+    @contextmanager
+    def tweaked(self) -> Iterator[None]:
+        """Changes to the networks that last only while they train, so that none is ever saved."""
+        with ExitStack() as stack:
+            if self.precision == "bf16" and self.device.type == "cuda":
+                stack.enter_context(recurrence_in_float32(self.objective, "cuda"))
+            stack.enter_context(compiled(getattr(self.objective, "encoder", None)))
+            yield
 
     def step(self, step: int, batch: Batch) -> Losses:
         """Run every phase on the batch. Returns the losses, left on the device so that nothing waits."""
@@ -77,9 +93,10 @@ class Trainer:
         seed_generators(int(seed), self.device)
         parts = self._parts(batch, step)
         losses: Losses = {}
-        for phase, optimizer in zip(self.phases, self.optimizers, strict=True):
+        self.share_buffers()
+        for phase, model, optimizer in zip(self.phases, self.models, self.optimizers, strict=True):
             for part in parts:
-                for name, loss in self._backpropagate(part, phase.name, part is parts[-1]).items():
+                for name, loss in self._backpropagate(model, part, phase.name, part is parts[-1]).items():
                     losses[name] = losses.get(name, 0) + loss.detach().float() / len(parts)
             self._update(optimizer, phase.optim, step)
         self.scaler.update()
@@ -109,7 +126,7 @@ class Trainer:
     def share_buffers(self) -> None:
         """Give every process the main one's running statistics, which drift apart in each forward pass."""
         if self.n_processes > 1:
-            broadcast(list(self.objective.buffers()))
+            take_from_main(self.objective.buffers())
 
     def state(self) -> dict[str, Tensor]:
         """Everything that later steps depend on. Random state is not in it: each step seeds its own."""
@@ -154,11 +171,11 @@ class Trainer:
                 part.nights = part_nights
         return parts
 
-    def _backpropagate(self, batch: Batch, phase: str, last: bool) -> Losses:
+    def _backpropagate(self, model: nn.Module, batch: Batch, phase: str, last: bool) -> Losses:
         more_to_come = self.n_processes > 1 and not last
-        with self.accelerator.no_sync(self.model) if more_to_come else nullcontext():
+        with self.accelerator.no_sync(model) if more_to_come else nullcontext():
             with self.autocast():
-                losses = self.model(batch, phase)
+                losses = model(batch, phase)
             total: Tensor = reduce(torch.add, losses.values())
             self.scaler.scale(total / self.accumulate).backward()
         return losses

@@ -9,7 +9,8 @@ import torch
 from ssl_sleep import BatchSpec, InputError, Scaling, create_encoder
 from ssl_sleep.encoders.scaling import Equalising
 from ssl_sleep.probes.parts.embedding import embed_night
-from ssl_sleep.training.batches import NightBatches, epoch_reader, prefetched, sampler_for
+from ssl_sleep.training.batches import NightBatches, prefetched, sampler_for
+from ssl_sleep.training.scaled import epoch_reader
 from tests.support import CHANNELS, Plain, signal_nights
 
 

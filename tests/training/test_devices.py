@@ -4,7 +4,8 @@ from torch import nn
 
 from ssl_sleep import Objective, create_encoder
 from ssl_sleep.training import devices
-from ssl_sleep.training.devices import SharedNorms, resolve_precision
+from ssl_sleep.training.devices import resolve_precision
+from ssl_sleep.training.sharing import SharedNorms
 from ssl_sleep.training.trainer import Trainer
 
 

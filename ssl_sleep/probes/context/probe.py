@@ -59,6 +59,7 @@ class ContextProbe(Probe):
         "so it says nothing about the encoder's pretraining"
     )
     version = 3
+    precision = "auto"
     settings = ContextSettings()
 
     def fit(

@@ -4,28 +4,35 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.night import Night
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.training.batches import scaled_input
 from ssl_sleep.training.devices import processes
+from ssl_sleep.training.scaled import scaled_input
 
 CPU_BATCH = 64
 GPU_BATCH = 512
 
 
 @torch.no_grad()
-def embed_night(encoder: Encoder, night: Night) -> np.ndarray:
-    """(epochs, dimensions), computed in float32 on this process's device. Unusable epochs get zeros."""
+def embed_night(encoder: Encoder, night: Night, scaled: Tensor | None = None) -> np.ndarray:
+    """(epochs, dimensions), computed in float32 on this process's device. Unusable epochs get zeros.
+
+    Pass its `scaled_input` if that is at hand.
+    """
     device = processes().device
     encoder.to(device).eval()
     embeddings = np.zeros((len(night), encoder.embedding_dim), np.float32)
     if night.usable.any():
-        x = scaled_input(encoder, night)[torch.tensor(night.usable)]
-        parts = x.split(CPU_BATCH if device.type == "cpu" else GPU_BATCH)
-        embeddings[night.usable] = torch.cat([encoder(part.to(device)) for part in parts]).cpu()
+        x = scaled_input(encoder, night) if scaled is None else scaled
+        usable = torch.from_numpy(np.flatnonzero(night.usable))
+        parts = usable.split(CPU_BATCH if device.type == "cpu" else GPU_BATCH)
+        embeddings[night.usable] = torch.cat(
+            [encoder(x.index_select(0, part).to(device)) for part in parts]
+        ).cpu()
     if not np.isfinite(embeddings).all():
         raise InputError(f"The encoder gives non-finite embeddings for {night.name}. Check its training.")
     return embeddings

@@ -1,0 +1,57 @@
+"""What processes that train one model exchange: each phase's gradients, and running statistics."""
+
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Any
+
+import torch
+from accelerate.utils import broadcast
+from torch import Tensor, nn
+
+from ssl_sleep.objectives.base import Objective
+
+FEWEST_FOR_OWN_STATISTICS = 32
+"""Items in a process's part of a batch. Sharing batch norm costs an exchange in each call of each layer."""
+
+
+class PhaseModule(nn.Module):
+    """An objective that shows only one phase's parameters, so that only their gradients are exchanged."""
+
+    def __init__(self, objective: Objective, parameters: Iterable[nn.Parameter]) -> None:
+        super().__init__()
+        self.run = objective.__call__  # as an attribute, the objective would bring all its parameters
+        self.trained = nn.ParameterList(parameters)
+
+    def forward(self, *arguments: Any) -> dict[str, Tensor]:
+        return self.run(*arguments)
+
+
+@torch.no_grad()
+def take_from_main(tensors: Iterable[Tensor]) -> None:
+    """Give them the main process's values, in one exchange for each type."""
+    for _, of_type in groupby(sorted(tensors, key=lambda x: str(x.dtype)), lambda x: x.dtype):
+        alike = list(of_type)
+        joined = broadcast(torch.cat([x.reshape(-1) for x in alike]))
+        for x, values in zip(alike, joined.split([x.numel() for x in alike]), strict=True):
+            x.copy_(values.view(x.shape))
+
+
+class SharedNorms:
+    """Batch norm over all processes, for as long as they train together.
+
+    Were it left in, a process that went on to fine-tune the model would wait for the others for ever.
+    """
+
+    def __init__(self) -> None:
+        self.places: list[tuple[nn.Module, str, nn.Module]] = []
+
+    def put_into(self, model: nn.Module) -> None:
+        """The new layers share their tensors with the old, so the model must be on its device already."""
+        self.places = [
+            (parent, name, child) for parent in model.modules() for name, child in parent.named_children()
+        ]
+        nn.SyncBatchNorm.convert_sync_batchnorm(model)
+
+    def take_out(self) -> None:
+        for parent, name, child in self.places:
+            parent.add_module(name, child)
