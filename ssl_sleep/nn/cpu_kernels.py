@@ -13,6 +13,37 @@ def eager_on_cpu(x: Tensor) -> bool:
     return x.device.type == "cpu" and not torch.compiler.is_compiling()
 
 
+def convolution_of_three(x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
+    """`conv2d` of channels-last images of height 1 with a kernel of width 3, which keeps their width.
+
+    Torch takes up to four times as long over the weights' gradient as three matrix products do.
+    """
+    return _ConvolutionOfThree.apply(x, weight, bias)
+
+
+class _ConvolutionOfThree(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
+        ctx.save_for_backward(x, weight)
+        return F.conv2d(x, weight, bias, padding=(0, 1))
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        image, weight = ctx.saved_tensors
+        needs_x, needs_weight, needs_bias = ctx.needs_input_grad
+        for_x = F.conv_transpose2d(gradient, weight, padding=(0, 1)) if needs_x else None
+        x, g = (each.squeeze(2).mT.contiguous() for each in (image, gradient))
+        all_x = x.flatten(0, 1)
+        all_g = g.flatten(0, 1)
+        for_weight = None
+        if needs_weight:
+            # Taken end to end, each signal's edge meets the next one's, where there should be a zero.
+            before = all_g[1:].T @ all_x[:-1] - g[1:, 0].T @ x[:-1, -1]
+            after = all_g[:-1].T @ all_x[1:] - g[:-1, -1].T @ x[1:, 0]
+            for_weight = torch.stack([before, all_g.T @ all_x, after], dim=-1).unsqueeze(2)
+        return for_x, for_weight, all_g.sum(dim=0) if needs_bias else None
+
+
 def dropout(x: Tensor, ratio: float) -> Tensor:
     """Inverted dropout. Torch draws a CPU's random numbers one by one, so there it only seeds NumPy."""
     if not 0 < ratio < 1 or not eager_on_cpu(x):

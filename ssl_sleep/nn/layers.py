@@ -11,11 +11,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ssl_sleep.nn.cpu_kernels import dropout, eager_on_cpu
+from ssl_sleep.nn.cpu_kernels import convolution_of_three, dropout, eager_on_cpu
+from ssl_sleep.nn.tiled_convolution import FEWEST_STEPS, WIDTHS, tiled_convolution
 
 Padding = int | None
 """Samples on each side, or None for as many as give ⌈times / stride⌉ steps, the odd one on the right."""
 MOST_OVERLAP = 10  # of width over stride, up to which copying out a convolution's patches pays
+MANY_CHANNELS = 64
 DCGAN_DEVIATION = 0.02
 
 
@@ -45,12 +47,24 @@ class Conv(nn.Conv1d):
         if narrow and eager_on_cpu(x) and not x.requires_grad:
             # On one channel, a product with the patches is up to three times quicker than any convolution.
             patches = F.pad(x.squeeze(1), (left, right)).unfold(1, width, stride).contiguous()
-            return F.linear(patches, self.kernel().squeeze(1), self.bias).transpose(1, 2)
+            by_tap = self.kernel().squeeze(1).T.contiguous()  # in this order, its gradient is quicker too
+            return F.linear(patches, by_tap.T, self.bias).transpose(1, 2)
+        if stride == dilation == 1 and self._is_large_on_cpu(x):
+            if width in WIDTHS and x.shape[-1] >= FEWEST_STEPS:
+                return tiled_convolution(x, self.kernel(), self.bias, left, right)
+            if (width, left, right) == (3, 1, 1):
+                return convolution_of_three(as_image(x), as_image(self.kernel()), self.bias).squeeze(2)
         image = as_image(x)
         if right > left:
             image = F.pad(image, (0, right - left))
         weight = as_image(self.kernel())
         return F.conv2d(image, weight, self.bias, (1, stride), (0, left), (1, dilation)).squeeze(2)
+
+    def _is_large_on_cpu(self, x: Tensor) -> bool:
+        """Whether it trains where our own kernels beat torch's. They are for float32 alone."""
+        if not self.training or not eager_on_cpu(x) or torch.is_autocast_enabled("cpu"):
+            return False
+        return x.dtype == torch.float32 and min(self.in_channels, self.out_channels) >= MANY_CHANNELS
 
 
 class ConvTranspose(nn.ConvTranspose1d):

@@ -37,6 +37,33 @@ def test_convolution(width, stride, padding, dilation, zeros, channels, is_input
     assert_same(conv, lambda x: F.conv1d(F.pad(x, zeros), conv.weight, conv.bias, stride, 0, dilation), x)
 
 
+@pytest.mark.parametrize("frozen", ["nothing", "input", "weight"])
+@pytest.mark.parametrize(
+    ("width", "padding", "zeros", "kernel"),
+    [
+        (8, 1, (1, 1), "_Convolution"),
+        (8, None, (3, 4), "_Convolution"),
+        (7, 0, (0, 0), "_Convolution"),
+        (3, None, (1, 1), "_ConvolutionOfThree"),
+    ],
+)
+def test_convolution_of_many_channels(width, padding, zeros, kernel, frozen, monkeypatch):
+    monkeypatch.setattr("ssl_sleep.nn.tiled_convolution.CACHED_VALUES", 30_000)  # two signals at a time
+    conv = Conv(64, 70, width, padding=padding, bias=width != 7)
+    conv.weight.requires_grad_(frozen != "weight")
+    x = torch.randn(5, 64, 68, requires_grad=frozen != "input")
+    assert conv(x).grad_fn.next_functions[0][0].name() == f"{kernel}Backward"
+
+    def plain(x):
+        return F.conv1d(F.pad(x, zeros), conv.weight, conv.bias)
+
+    assert_same(conv, plain, x)
+    if frozen == "nothing":  # as in a gradient penalty
+        slopes = [torch.autograd.grad(f(x).sin().mean(), x, create_graph=True)[0] for f in (conv, plain)]
+        ours, expected = (torch.autograd.grad(slope.norm(), conv.weight)[0] for slope in slopes)
+        assert (ours - expected).norm() < 1e-4 * expected.norm()
+
+
 @pytest.mark.parametrize(
     ("ours", "plain"),
     [
