@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ssl_sleep.core.epochs import SFREQ, live_channels
 from ssl_sleep.encoders.scaling import Scaling
+from ssl_sleep.nn.cpu_kernels import eager_on_cpu
 from ssl_sleep.nn.fourier import fourier_transform
 from ssl_sleep.nn.layers import full_precision
 
@@ -36,7 +38,7 @@ FEWEST_FOR_LINES = 10  # epochs
 class BandPowers(nn.Module):
     """Welch's method without weights: half-overlapping 4 s Hamming frames, their median, and trapezoids.
 
-    It transforms by a product, which exporters support, and in float32 even under autocast.
+    Exporters get a product in place of the FFT. It computes in float32 even under autocast.
     """
 
     transform: Tensor
@@ -57,9 +59,14 @@ class BandPowers(nn.Module):
         """(..., times) to (..., frames, frequencies), in power per Hz."""
         if x.shape[-1] < FRAME:
             x = F.pad(x, (0, FRAME - x.shape[-1]))
-        frames = x.float().unfold(-1, FRAME, HOP).contiguous()
+        frames = x.float().unfold(-1, FRAME, HOP)
+        if _is_plain_array(x):
+            spectra = torch.fft.rfft(frames * _taper())[
+                ..., round(EDGES[0] / STEP) : round(EDGES[-1] / STEP) + 1
+            ]
+            return torch.addcmul(spectra.real.square(), spectra.imag, spectra.imag)
         with full_precision(x):
-            real, imaginary = (frames @ self.transform).chunk(2, dim=-1)
+            real, imaginary = (frames.contiguous() @ self.transform).chunk(2, dim=-1)
         return real * real + imaginary * imaginary
 
     def in_bands(self, density: Tensor) -> Tensor:
@@ -70,8 +77,11 @@ class BandPowers(nn.Module):
 def median_frame(densities: Tensor) -> Tensor:
     """The median over frames, divided by the share of the mean that it has in Gaussian noise."""
     n_frames = densities.shape[-2]
-    lower_half = densities.topk(n_frames // 2 + 1, dim=-2, largest=False).values
-    middle = lower_half[..., (n_frames - 1) // 2 :, :].mean(dim=-2)
+    if _is_plain_array(densities):
+        ordered = torch.from_numpy(np.sort(densities.numpy(), axis=-2))
+    else:
+        ordered = densities.topk(n_frames // 2 + 1, dim=-2, largest=False).values
+    middle = (ordered[..., (n_frames - 1) // 2, :] + ordered[..., n_frames // 2, :]) / 2
     bias = 1 + sum(1 / (even + 1) - 1 / even for even in range(2, n_frames, 2))
     return middle / bias
 
@@ -89,6 +99,17 @@ def clear_of_lines(densities: Tensor) -> Tensor:
     around = padded.unfold(0, 2 * LINE_SURROUNDINGS + 1, 1).median(dim=1).values
     is_line = (usual > LINE_HEIGHT * around) & (_frequencies() >= LINES_FROM)
     return F.max_pool1d(is_line[None].float(), 2 * LINE_MARGIN + 1, 1, LINE_MARGIN)[0] == 0
+
+
+def _is_plain_array(x: Tensor) -> bool:
+    """Whether no gradient, exporter or device is in the way of the quicker forms."""
+    return eager_on_cpu(x) and type(x) is Tensor and not x.requires_grad and not torch.jit.is_tracing()
+
+
+def _taper() -> Tensor:
+    """Scaled so that squares are power per Hz. A frame's offset does not reach the lowest band."""
+    taper = torch.hamming_window(FRAME)
+    return taper * (2 / (SFREQ * taper.square().sum())).sqrt()
 
 
 def _frequencies() -> Tensor:

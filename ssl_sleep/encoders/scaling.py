@@ -112,9 +112,7 @@ class Scaling:
             return x
         joined = rearrange(x, "... e c t -> ... c (e t)")
         length = joined.shape[-1] + N_TIMES  # the padding keeps the end from wrapping into the start
-        warped = torch.tan(torch.pi * torch.fft.rfftfreq(length, device=x.device).clamp(1e-7, 0.4999))
-        low, high = (float(np.tan(np.pi * edge / SFREQ)) for edge in self.band)
-        gain = 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** 8)
+        gain = band_gain(self.band, torch.fft.rfftfreq(length, device=x.device))
         filtered = torch.fft.irfft(torch.fft.rfft(joined, length) * gain, length)[..., :-N_TIMES]
         return rearrange(filtered, "... c (e t) -> ... e c t", t=x.shape[-1]).contiguous()
 
@@ -133,6 +131,13 @@ class Scaling:
         if self.kind == "epoch-zscore":
             return centred.div_(_rms(centred).clamp_min(1e-2))
         return centred.div_(divisor).clamp_(-ROBUST_LIMIT, ROBUST_LIMIT)
+
+
+def band_gain(band: tuple[float, float], cycles: Tensor) -> Tensor:
+    """At so many ``cycles`` a sample, of a Butterworth band-pass of order 4 that runs forwards and back."""
+    warped = torch.tan(torch.pi * cycles.clamp(1e-7, 0.4999))
+    low, high = (float(np.tan(np.pi * edge / SFREQ)) for edge in band)
+    return 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** 8)
 
 
 def reference_density(hertz: Tensor) -> Tensor:

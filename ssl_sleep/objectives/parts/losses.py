@@ -1,7 +1,6 @@
 """Losses that several objectives share. They take tensors and compute in float32, even under autocast."""
 
 import torch
-from lightly.loss import NegativeCosineSimilarity
 from lightly.utils import dist
 from torch import Tensor
 from torch.nn import functional as F
@@ -73,6 +72,8 @@ def nt_xent(first: Tensor, second: Tensor, temperature: float, joint: bool) -> T
 
 def siamese_loss(projections: tuple[Tensor, Tensor], predictions: tuple[Tensor, Tensor]) -> Tensor:
     """Minus the cosine of each view's prediction with the other's fixed projection, added: -2 to 2."""
+    from lightly.loss import NegativeCosineSimilarity  # it takes two seconds, and few methods need it
+
     cosine = NegativeCosineSimilarity()
     p1, p2 = projections
     q1, q2 = predictions

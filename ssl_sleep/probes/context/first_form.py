@@ -14,7 +14,8 @@ from ssl_sleep.probes.base import Classifier, State
 from ssl_sleep.probes.context.cohort_scale import usable_rows
 from ssl_sleep.probes.context.linear_part import fading_averages
 from ssl_sleep.probes.context.network import ContextNetwork
-from ssl_sleep.probes.context.stager import network_vote, tempered
+from ssl_sleep.probes.context.second_look import tempered
+from ssl_sleep.probes.context.stager import network_vote
 from ssl_sleep.probes.linear import LinearClassifier
 
 LIMIT = 4.0

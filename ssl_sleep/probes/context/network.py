@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from ssl_sleep.core.epochs import N_STAGES, UNSCORED
+from ssl_sleep.nn.cpu_kernels import normal_like
 from ssl_sleep.objectives.base import Batch, Objective, Optim
 from ssl_sleep.probes.parts.labels import sqrt_class_weights
 from ssl_sleep.training.batches import Batches
@@ -39,8 +40,11 @@ class ContextNetwork(nn.Module):
 
     def features(self, x: Tensor, masked: Tensor | None = None) -> Tensor:
         """(batch, epochs, ``in_dim``) to (batch, epochs, ``width``), blind to the ``masked`` epochs."""
-        flag = torch.zeros_like(x[..., :1]) if masked is None else masked.unsqueeze(-1).to(x.dtype)
-        hidden = self.input(torch.cat([x * (1 - flag), flag], dim=-1))
+        # The layer's last input is a flag, which a masked epoch gives in place of its features.
+        hidden = nn.functional.linear(x, self.input.weight[:, :-1])
+        if masked is not None:
+            hidden = torch.where(masked.unsqueeze(-1), self.input.weight[:, -1], hidden)
+        hidden = hidden + self.input.bias
         hidden = hidden + self._drop(self.block(hidden))
         return self._drop(hidden + self.merge(self._drop(self.lstm(hidden)[0])))
 
@@ -73,7 +77,12 @@ class NoisyStaging(Objective):
 def disturb(x: Tensor, strength: float) -> Tensor:
     """Another person's gain and offset for each feature of each crop, and noise on each epoch."""
     gain, offset = strength * torch.randn(2, len(x), 1, x.shape[2], device=x.device)
-    return torch.addcmul(offset, x, 1 + gain / 2).add_(torch.randn_like(x), alpha=strength)
+    return torch.addcmul(offset, x, 1 + gain / 2).add_(normal_like(x), alpha=strength)
+
+
+def rows_of(table: Tensor, rows: np.ndarray) -> Tensor:
+    """``table[rows]`` in float32, several times as quickly."""
+    return torch.from_numpy(table.numpy().take(rows, axis=0)).float()
 
 
 class Crops:
@@ -107,7 +116,7 @@ class Crops:
             if pseudo is not None:
                 guesses = pseudo[rows] * inside[..., None]
                 y = (1 - PSEUDO_SHARE) * y / y.sum() + PSEUDO_SHARE * guesses / guesses.sum()
-            return Batch(self.x[rows].float(), torch.from_numpy(y))
+            return Batch(rows_of(self.x, rows), torch.from_numpy(y))
 
         return batch
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,8 +19,9 @@ from ssl_sleep.probes.context import first_form
 from ssl_sleep.probes.context.inputs import Inputs
 from ssl_sleep.probes.context.linear_part import LabelledSurroundings
 from ssl_sleep.probes.context.network import ContextNetwork, Crops, NoisyStaging
+from ssl_sleep.probes.context.second_look import tempered
 from ssl_sleep.probes.context.shares import blind_odds, odds_on
-from ssl_sleep.probes.context.stager import ContextStager, Front, tempered
+from ssl_sleep.probes.context.stager import ContextStager, Front
 from ssl_sleep.probes.context.states import NeighbourContrast, States, neighbour_batches
 from ssl_sleep.probes.context.transfer import GUESSES_WORTH, Carried, labelled_by, suited
 from ssl_sleep.training.devices import seeded
@@ -51,6 +52,19 @@ class ContextSettings:
     """Without it, two networks learn from the labels alone."""
 
 
+class _Viewed(NamedTuple):
+    front: Front
+    nights: Sequence[Night]
+    crops: Crops
+
+    def are_of(self, front: Front, nights: Sequence[Night]) -> bool:
+        if front is not self.front or len(nights) != len(self.nights):
+            return False
+        return all(
+            a.values is b.values and a.usable is b.usable for a, b in zip(nights, self.nights, strict=True)
+        )
+
+
 class ContextProbe(Probe):
     """Pretrains on its pool when first needed, and reuses that in each fit."""
 
@@ -61,6 +75,7 @@ class ContextProbe(Probe):
     version = 3
     precision = "auto"
     settings = ContextSettings()
+    viewed: _Viewed | None = None
 
     def fit(
         self, nights: Sequence[Night], seed: int, start: ContextStager | Carried | None = None
@@ -87,17 +102,26 @@ class ContextProbe(Probe):
         front = start.front if start else self.front
         earlier = start.probe if start else None
 
-        crops = Crops(map(front, nights))
+        crops = self._crops(front, nights)
         rows = LabelledSurroundings.of(crops.nights(), labels, front.linear_rows)
         n_labels = int(count_labels(nights).sum()) + (start.n_labels if start else 0)
         stager = ContextStager(front, rows.fit(earlier), n_labels)
         labelled_people = scored_people(nights)
         if len(labelled_people) < ENOUGH_PEOPLE and not start:
             stager = replace(stager, only_people=tuple(labelled_people))
-        stager = self._with_networks(stager, nights, crops, seed, start)
-        vote_on = _votes_of(stager, crops)
+        linear_vote = stager.linear_vote
+        linear = cache(lambda index: linear_vote(crops.night(index)))  # the networks change none of these
+        stager = self._with_networks(stager, nights, crops, linear, seed, start)
+        vote_on = _votes_of(stager, crops, linear)
         stager = _with_odds(stager, nights, vote_on)
-        return _calibrated(stager, nights, crops, vote_on, rows.held_out_hits(earlier))
+        return _calibrated(stager, nights, crops, vote_on, linear, rows.held_out_hits(earlier))
+
+    def _crops(self, front: Front, nights: Sequence[Night]) -> Crops:
+        """Labels change nothing in them, so the last are kept for the next fit."""
+        if self.viewed is None or not self.viewed.are_of(front, nights):
+            self.viewed = None  # so that two are never held
+            self.viewed = _Viewed(front, nights, Crops(map(front, nights)))
+        return self.viewed.crops
 
     @staticmethod
     def load(state: State, encoder: Encoder, origin: Path) -> Classifier:
@@ -123,6 +147,7 @@ class ContextProbe(Probe):
         stager: ContextStager,
         nights: Sequence[Night],
         crops: Crops,
+        linear: Votes,
         seed: int,
         start: ContextStager | None,
     ) -> ContextStager:
@@ -141,7 +166,7 @@ class ContextProbe(Probe):
         def trained(
             network: ContextNetwork, steps: int, seed: int, teacher: ContextStager | None = None
         ) -> ContextNetwork:
-            guesses = _guesses(teacher, nights, crops) if teacher else None
+            guesses = _guesses(teacher, nights, crops, linear) if teacher else None
             network = copy.deepcopy(network)
             fit_locally(NoisyStaging(network), crops.labelled(stages, seed, guesses), steps, seed, "auto")
             return network.cpu()
@@ -163,9 +188,9 @@ class ContextProbe(Probe):
             return ContextNetwork(front.width, self.settings.width)
 
 
-def _votes_of(stager: ContextStager, crops: Crops) -> Votes:
+def _votes_of(stager: ContextStager, crops: Crops, linear: Votes) -> Votes:
     """Each is computed once, since neither the odds nor the temperature changes a vote."""
-    return cache(lambda index: stager.vote(crops.night(index)))
+    return cache(lambda index: stager.vote(crops.night(index), linear(index)))
 
 
 def _with_odds(stager: ContextStager, nights: Sequence[Night], vote_on: Votes) -> ContextStager:
@@ -180,8 +205,8 @@ def _with_odds(stager: ContextStager, nights: Sequence[Night], vote_on: Votes) -
     return replace(stager, odds=tuple(odds.tolist()))
 
 
-def _guesses(stager: ContextStager, nights: Sequence[Night], crops: Crops) -> np.ndarray:
-    vote_on = _votes_of(stager, crops)
+def _guesses(stager: ContextStager, nights: Sequence[Night], crops: Crops, linear: Votes) -> np.ndarray:
+    vote_on = _votes_of(stager, crops, linear)
     stager = _with_odds(stager, nights, vote_on)
     votes = (
         stager.corrected(vote_on(index), crops.night(index), night) for index, night in enumerate(nights)
@@ -190,16 +215,20 @@ def _guesses(stager: ContextStager, nights: Sequence[Night], crops: Crops) -> np
 
 
 def _calibrated(
-    stager: ContextStager, nights: Sequence[Night], crops: Crops, vote_on: Votes, hits: np.ndarray
+    stager: ContextStager,
+    nights: Sequence[Night],
+    crops: Crops,
+    vote_on: Votes,
+    linear: Votes,
+    hits: np.ndarray,
 ) -> ContextStager:
     """The held-out ``hits`` of one or two people speak only for their own nights."""
     people = stager.only_people
     votes = []
     choices = []
     for index in _spaced([index for index, n in enumerate(nights) if not people or n.person in people]):
-        views = crops.night(index)
-        votes.append(stager.corrected(vote_on(index), views, nights[index]))
-        choices.append(stager.linear_vote(views).argmax(axis=1))
+        votes.append(stager.corrected(vote_on(index), crops.night(index), nights[index]))
+        choices.append(linear(index).argmax(axis=1))
     return stager.calibrated(np.concatenate(votes), np.concatenate(choices), hits)
 
 

@@ -23,6 +23,11 @@ def with_second_look(vote: np.ndarray, features: np.ndarray, trust: float = 1.0)
     return _normalised(vote * (_discriminant(x, members) + DOUBT) ** (trust * SAY))
 
 
+def tempered(probabilities: np.ndarray, temperature: float) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return special.softmax(np.log(probabilities) / temperature, axis=1)
+
+
 def _discriminant(x: np.ndarray, members: np.ndarray) -> np.ndarray:
     """Each row's probabilities under Gaussians of one covariance, fitted to its shares in each class."""
     counts = members.sum(axis=0) + 1e-9

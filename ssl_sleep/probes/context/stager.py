@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import torch
-from scipy import optimize, special
+from scipy import optimize
 from torch import Tensor, nn
 
 from ssl_sleep.core.epochs import N_STAGES
@@ -18,7 +18,7 @@ from ssl_sleep.probes.context.inputs import Inputs
 from ssl_sleep.probes.context.linear_part import surroundings
 from ssl_sleep.probes.context.network import ContextNetwork
 from ssl_sleep.probes.context.night_scale import NightScale
-from ssl_sleep.probes.context.second_look import with_second_look
+from ssl_sleep.probes.context.second_look import tempered, with_second_look
 from ssl_sleep.probes.context.states import N_STATES, States
 from ssl_sleep.probes.linear import LinearClassifier
 
@@ -103,10 +103,11 @@ class ContextStager(Classifier):
             probabilities[night.usable] = tempered(vote, temperature)
         return probabilities
 
-    def vote(self, views: np.ndarray) -> np.ndarray:
-        """Probabilities before `corrected` and calibration."""
+    def vote(self, views: np.ndarray, linear: np.ndarray | None = None) -> np.ndarray:
+        """Probabilities before `corrected` and calibration. Pass the `linear_vote` if it is at hand."""
+        linear = self.linear_vote(views) if linear is None else linear
         votes = [network_vote(network, views, self.probe.known) for network in self.networks]
-        return np.average([self.linear_vote(views), *votes], axis=0, weights=[1, *self.says])
+        return np.average([linear, *votes], axis=0, weights=[1, *self.says])
 
     def linear_vote(self, views: np.ndarray) -> np.ndarray:
         return self.probe.probabilities(self.front.linear_rows(views))
@@ -165,8 +166,3 @@ class ContextStager(Classifier):
 def network_vote(network: ContextNetwork, views: np.ndarray, known: np.ndarray) -> np.ndarray:
     logits = network(torch.from_numpy(views)[None])[0]
     return logits.masked_fill(torch.from_numpy(~known), -torch.inf).softmax(dim=1).numpy()
-
-
-def tempered(probabilities: np.ndarray, temperature: float) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return special.softmax(np.log(probabilities) / temperature, axis=1)

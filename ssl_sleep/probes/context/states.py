@@ -12,8 +12,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ssl_sleep.nn.cpu_kernels import dropout, normal_like
 from ssl_sleep.objectives.base import Batch, Objective, Optim
 from ssl_sleep.objectives.parts.losses import EXCLUDED, scores, unit
+from ssl_sleep.probes.context.network import rows_of
 from ssl_sleep.training.batches import Batches
 
 WIDTH = 128
@@ -66,10 +68,10 @@ class NeighbourContrast(Objective):
         self.states = states
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        noisy = batch.x + NOISE * torch.randn_like(batch.x)
-        z = self.states(F.dropout(noisy, DROPPED)).transpose(1, 2)
+        noisy = batch.x.add(normal_like(batch.x), alpha=NOISE)
+        z = self.states(dropout(noisy, DROPPED)).transpose(1, 2)
         rows = torch.arange(z.shape[2], device=z.device)
-        logits = (scores(z, z) / TEMPERATURE).masked_fill(rows.unsqueeze(1) == rows, EXCLUDED)
+        logits = scores(z / TEMPERATURE, z) + EXCLUDED * (rows.unsqueeze(1) == rows)
         partners = rows.roll(len(rows) // 2).expand(z.shape[:3])
         return {"neighbours": F.cross_entropy(logits.flatten(0, 2), partners.flatten())}
 
@@ -87,6 +89,6 @@ def neighbour_batches(scaled_nights: Iterable[np.ndarray]) -> Batches:
         anchors = rng.integers(first, last + 1, (NIGHTS, PAIRS))
         steps = rng.integers(1, NEAR + 1, anchors.shape) * rng.choice([-1, 1], anchors.shape)
         rows = np.hstack([anchors, (anchors + steps).clip(first, last)])
-        return Batch(x[rows].float(), torch.zeros(NIGHTS))
+        return Batch(rows_of(x, rows), torch.zeros(NIGHTS))
 
     return batch

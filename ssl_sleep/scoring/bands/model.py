@@ -16,8 +16,7 @@ from ssl_sleep.data.night import Night
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.bands import Bands
 from ssl_sleep.probes.base import Classifier, State
-from ssl_sleep.probes.context.second_look import with_second_look
-from ssl_sleep.probes.context.stager import tempered
+from ssl_sleep.probes.context.second_look import tempered, with_second_look
 from ssl_sleep.scoring.bands.inputs import LIMIT, as_features, inputs_of
 from ssl_sleep.scoring.bands.network import BandNetwork
 from ssl_sleep.scoring.bands.powers import Powers, measure

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.signal import butter, sosfiltfilt
 
 from ssl_sleep.core.epochs import SFREQ, live_channels
 from ssl_sleep.data.night import Night
@@ -18,11 +17,16 @@ from ssl_sleep.encoders.band_powers import (
     clear_of_lines,
     median_frame,
 )
+from ssl_sleep.encoders.scaling import band_gain
 
 LOST = 4.0
 """In ln power: how far below the night's median every band lies where the electrode has come off."""
 LEAST_POWER = -3.0
 """In ln µV², of the strongest band. No head gives less, though what is left of pure hum does."""
+BLOCK = 2**14
+RINGING = 20 * SFREQ
+"""The samples over which the band-pass remembers, to a part in 100,000."""
+CACHED_BLOCKS = 16
 
 
 class Powers(NamedTuple):
@@ -93,7 +97,16 @@ def _of_channel(signal: np.ndarray) -> np.ndarray:
 
 
 def _band_passed(signal: np.ndarray) -> torch.Tensor:
-    """The encoder's own band-pass, in a quicker form than its transform of the whole night."""
-    sections = butter(4, PASS_BAND, "bandpass", fs=SFREQ, output="sos")
-    finite = np.nan_to_num(signal, nan=0, posinf=0, neginf=0)
-    return torch.from_numpy(sosfiltfilt(sections, finite.ravel()).astype(np.float32)).view(signal.shape)
+    """The encoder's own band-pass, in overlapping blocks: quicker than its transform of the whole night."""
+    samples = torch.tensor(signal, dtype=torch.float32).nan_to_num_(0.0, 0.0, 0.0).flatten()
+    hop = BLOCK - 2 * RINGING
+    # Mirrored through the first and the last sample, so that neither end is a step.
+    before = 2 * samples[0] - samples[1 : RINGING + 1].flip(0)
+    after = 2 * samples[-1] - samples[-RINGING - 1 : -1].flip(0)
+    padded = torch.cat([before, samples, after, after[-1:].expand(-len(samples) % hop)])
+    gain = band_gain(PASS_BAND, torch.fft.rfftfreq(BLOCK))
+    passed = []
+    for blocks in padded.unfold(0, BLOCK, hop).split(CACHED_BLOCKS):
+        spectra = torch.fft.rfft(blocks - blocks.mean(dim=1, keepdim=True))
+        passed.append(torch.fft.irfft(spectra.mul_(gain))[:, RINGING:-RINGING])
+    return torch.cat(passed).flatten()[: len(samples)].view(signal.shape)
