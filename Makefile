@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LAUNCH := $(BIN)/accelerate launch --quiet --num_processes 1 --num_machines 1 --mixed_precision no --dynamo_backend no
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test test-oldest lint bench
 
 install: .venv/installed
 
@@ -12,6 +12,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n logical --maxprocesses 8
+
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/pytest -n logical --maxprocesses 8
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -31,3 +34,9 @@ $(BIN)/python:
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -e '.[$*]'
 	touch $@ .venv/installed
+
+.venv-oldest/installed: pyproject.toml .ci/oldest.py
+	$(PYTHON) -m venv .venv-oldest
+	$(PYTHON) .ci/oldest.py > .venv-oldest/constraints.txt
+	.venv-oldest/bin/pip install -c .venv-oldest/constraints.txt -e '.[test]'
+	touch $@

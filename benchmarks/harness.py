@@ -2,9 +2,6 @@
 
 import platform
 import re
-import resource
-import statistics
-import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -16,12 +13,12 @@ import psutil
 
 MANUAL = Path(__file__).parents[1] / "docs" / "performance.md"
 LONG_SECONDS = 20
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 T = TypeVar("T")
 
 
 class Timing(NamedTuple):
     seconds: float
-    megabytes: float
     result: Any
 
 
@@ -30,21 +27,22 @@ def in_fresh_process(function: Callable[..., T], *arguments: Any) -> T:
         return pool.submit(function, *arguments).result()
 
 
-def timed(build: Callable[..., Callable[[], object]], repeats: int, *arguments: Any) -> Timing:
-    """The median time of the work after one run to warm up, and the process's peak memory.
+def timed(
+    build: Callable[..., Callable[[], object]], repeats: int, *arguments: Any, warm_up: bool = False
+) -> Timing:
+    """The least time of the work, since whatever else the machine does only adds to it.
 
-    Work that takes longer than `LONG_SECONDS` needs no warming up, and is timed once.
+    Work that takes longer than `LONG_SECONDS` is timed once, unless it must ``warm_up``.
     """
     work = build(*arguments)
-    began = time.perf_counter()
-    result = work()
-    first = time.perf_counter() - began
-    times = [first] if first > LONG_SECONDS else []
-    for _ in range(0 if times else repeats):
+    times = []
+    for _ in range(1 + repeats):
         began = time.perf_counter()
-        work()
+        result = work()
         times.append(time.perf_counter() - began)
-    return Timing(statistics.median(times), _peak_megabytes(), result if isinstance(result, list) else None)
+        if times[0] > LONG_SECONDS and not warm_up:
+            break
+    return Timing(min(times), result if isinstance(result, list) else None)
 
 
 def machine() -> str:
@@ -64,10 +62,3 @@ def publish(name: str, text: str) -> None:
     end = f"<!-- end of {name} -->"
     before, rest = MANUAL.read_text(encoding="utf-8").split(begin)
     MANUAL.write_text(f"{before}{begin}\n{text}\n{end}{rest.split(end)[1]}", encoding="utf-8")
-
-
-def _peak_megabytes() -> float:
-    status = Path("/proc/self/status")  # Linux's ru_maxrss starts from the parent's size
-    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
-        return int(found[1]) / 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)

@@ -1,54 +1,53 @@
-"""Scoring one simulated night of eight hours, from its EDF file to stage probabilities, after start-up.
+"""Scoring one simulated night of eight hours from its EDF file, with the bundled stager and with YASA.
 
-Both variants read the same EEG and EOG channel. Neither writes a file.
+Both read the same EEG and EOG channel.
 """
 
+import subprocess
+import sys
 import tempfile
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
-from ssl_sleep.data.simulator import simulate
-
 HOURS = 8
 EEG = "EEG Fpz-Cz"
 EOG = "EOG horizontal"
+YASA = f"""
+import warnings, mne, yasa
+
+def stage(path):
+    raw = mne.io.read_raw_edf(path, include=["{EEG}", "{EOG}"], preload=True, verbose="error")
+    with warnings.catch_warnings(action="ignore"):  # its model was saved by an older scikit-learn
+        return yasa.SleepStaging(raw, eeg_name="{EEG}", eog_name="{EOG}").predict().proba
+"""
+
+Variant = Literal["reference", "ours"]
 
 
-def score_night(variant: Literal["reference", "ours"]) -> Callable[[], None]:
-    """``reference`` is YASA; ``ours`` is the bundled encoder under a context stager."""
-    scratch = tempfile.TemporaryDirectory()
-    simulate(Path(scratch.name, "night"), subjects=1, seed=1, hours=HOURS)
-    (path,) = Path(scratch.name, "night").rglob("*-PSG.edf")
-    stage = _yasa() if variant == "reference" else _ours(Path(scratch.name, "labelled"))
+def score_night(variant: Variant, path: Path) -> Callable[[], object]:
+    """To stage probabilities, in a process that has already started."""
+    if variant == "reference":
+        names: dict = {}
+        exec(YASA, names)
+        return lambda: names["stage"](path)
 
-    def work(scratch: object = scratch) -> None:  # the folder lasts as long as the work does
-        stage(path)
+    from ssl_sleep import ReadOptions, load_stager
+    from ssl_sleep.scoring.score import score_recording
+
+    stager = load_stager()
+    return lambda: score_recording(path, stager, ReadOptions(eeg=(EEG,), eog=(EOG,))).probabilities
+
+
+def score_command(variant: Variant, path: Path) -> Callable[[], object]:
+    """To a CSV file, in a process of its own. Ours also writes its picture, statistics and annotations."""
+    if variant == "reference":
+        arguments = ["-c", f"{YASA}\nstage({str(path)!r}).to_csv('night.csv')"]
+    else:
+        arguments = ["-m", "ssl_sleep", "score", str(path), "--eeg", EEG, "--eog", EOG, "--no-agreement"]
+
+    def work() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True)
 
     return work
-
-
-def _yasa() -> Callable[[Path], object]:
-    import mne
-    import yasa
-
-    def stage(path: Path) -> object:
-        raw = mne.io.read_raw_edf(path, include=[EEG, EOG], preload=True, verbose="error")
-        with warnings.catch_warnings(action="ignore"):  # its model was saved by an older scikit-learn
-            return yasa.SleepStaging(raw, eeg_name=EEG, eog_name=EOG).predict().proba
-
-    return stage
-
-
-def _ours(folder: Path) -> Callable[[Path], object]:
-    from ssl_sleep.data.options import ReadOptions
-    from ssl_sleep.data.reading.finding import find_nights
-    from ssl_sleep.data.reading.recording import read_night
-    from ssl_sleep.scoring.score import score_recording
-    from ssl_sleep.scoring.stager import fit_stager
-
-    simulate(folder, subjects=2, seed=2, hours=2)
-    read = ReadOptions(eeg=(EEG,), eog=(EOG,))
-    stager = fit_stager("frugal-sim", [read_night(entry, read) for entry in find_nights(folder, read)])
-    return lambda path: score_recording(path, stager, read).probabilities

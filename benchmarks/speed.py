@@ -1,21 +1,25 @@
-"""Time each piece of work beside its reference, and write the table in docs/performance.md."""
+"""Time each piece of work beside its reference, and write the tables in docs/performance.md."""
 
+import os
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import torch
 import tyro
-from torch.utils.flop_counter import FlopCounterMode
 
+from benchmarks import scale, scoring, sweeps
 from benchmarks.batch_waiting import batch_waiting
 from benchmarks.harness import Timing, in_fresh_process, machine, publish, table, timed
 from benchmarks.linear_sweep import linear_sweep
-from benchmarks.scoring import score_night
+from benchmarks.profiles import matrix_peak, profiled
 from benchmarks.training_steps import attnsleep_pass, sslapp_step, supcon_step
+from benchmarks.two_processes import two_processes
 from ssl_sleep.data.simulator import simulate
 from ssl_sleep.training.devices import resolve_precision
 
@@ -24,60 +28,108 @@ TRAINING = {
     "SupCon step, SleePyCo, batch 32": (supcon_step, "plain float32, SciPy views"),
     "AttnSleep, 1,024 epochs": (attnsleep_pass, "braindecode"),
 }
-HEADER = ["Work", "Against", "Theirs (s)", "Ours (s)", "Ratio", "Float32 ratio"]
-HEADER += ["Peak MB, theirs / ours", "Share of peak"]
+HEADER = ["Work", "Against", "Theirs (s)", "Ours (s)", "Ratio"]
 PREPARED_NIGHTS = 8
-MATRIX_SIDE = 2048
+
+Build = Callable[..., Callable[[], object]]
 
 
-def main(features: Path | None = None, repeats: int = 2) -> None:
-    """Run it on an otherwise idle machine.
+def main(features: Path | None = None, repeats: int = 3) -> None:
+    """Run it on an otherwise idle machine, in a clone that holds the first release.
 
     Args:
         features: A folder of embeddings for the linear sweep. By default, simulated band powers.
-        repeats: Timed runs of each piece of work.
+        repeats: Timed runs of each short piece of work.
     """
-    precision = resolve_precision("auto")
-    peaks = {kind: _matrix_peak(kind) for kind in dict.fromkeys(["fp32", precision])}
-
-    def pair(build: Callable[..., Callable[[], object]], *arguments: object) -> list[Timing]:
-        return [in_fresh_process(timed, build, repeats, side, *arguments) for side in ("reference", "ours")]
-
-    rows = []
-    for name, (build, against) in TRAINING.items():
-        theirs, ours = pair(build)
-        plain = in_fresh_process(timed, build, repeats, "ours-fp32")
-        share = in_fresh_process(_operations, build) / ours.seconds / peaks[precision]
-        rows.append(_row(name, against, theirs, ours, f"{theirs.seconds / plain.seconds:.1f}×", share))
+    began = time.perf_counter()
     with tempfile.TemporaryDirectory() as scratch:
-        simulate(Path(scratch, "edf"), PREPARED_NIGHTS)
-        theirs, ours = pair(_prepare, Path(scratch))
-    rows.append(_row(f"Reading {PREPARED_NIGHTS} simulated Sleep-EDF nights", "braindecode", theirs, ours))
-    theirs, ours = pair(linear_sweep, features)
-    gap = 100 * max(abs(a - b) for a, b in zip(theirs.result, ours.result, strict=True))
+        os.environ["SSL_SLEEP_CACHE"] = str(Path(scratch, "cache"))
+        parts = _against_others(Path(scratch), features, repeats)
+        parts += [two_processes(), scale.batch_reading(Path(scratch)), _waiting()]
+        parts += _two_at_a_time(Path(scratch))
+    minutes = (time.perf_counter() - began) / 60
+    publish(
+        "speed",
+        "\n\n".join([f"{machine()}, torch {torch.__version__}; {minutes:.0f} minutes in all.", *parts]),
+    )
+
+
+def _against_others(scratch: Path, features: Path | None, repeats: int) -> list[str]:
+    rows = []
+
+    def compare(name: str, against: str, build: Build, *arguments: object) -> tuple[Timing, Timing]:
+        theirs, ours = (
+            in_fresh_process(timed, build, repeats, side, *arguments) for side in ("reference", "ours")
+        )
+        rows.append(_row(name, against, theirs, ours))
+        return theirs, ours
+
+    precision = resolve_precision("auto")
+    peak = matrix_peak(precision)
+    profiles = {}
+    for name, (build, against) in TRAINING.items():
+        theirs, ours = compare(f"{name}, {precision}", against, build)
+        profiles[name] = in_fresh_process(profiled, build, "ours").row(ours.seconds, peak)
+        if precision != "fp32":
+            rows.append(
+                _row(f"{name}, fp32", against, theirs, in_fresh_process(timed, build, repeats, "ours-fp32"))
+            )
+
+    simulate(scratch / "edf", PREPARED_NIGHTS)
+    compare(f"Reading {PREPARED_NIGHTS} simulated Sleep-EDF nights", "braindecode", _prepare, scratch)
     tables = "the real feature tables" if features else "simulated band powers"
-    rows.append(_row(f"Linear sweep, 9 ratios × 5 seeds, {tables}", "scikit-learn", theirs, ours))
-    theirs, ours = pair(score_night)
-    rows.append(_row("Scoring a simulated night of 8 h", "YASA", theirs, ours))
-    encoder, step, wait = in_fresh_process(batch_waiting)
-    measured = " and ".join(f"{peak / 1e9:.0f} GFLOPS in {kind}" for kind, peak in peaks.items())
-    lines = [
-        f"{machine()}, torch {torch.__version__}. Matrix products peak at {measured}; "
-        f"ours trains in {precision}.",
+    theirs, ours = compare(
+        f"Linear sweep, 9 ratios × 5 seeds, {tables}", "scikit-learn", linear_sweep, features
+    )
+    gap = 100 * max(abs(a - b) for a, b in zip(theirs.result, ours.result, strict=True))
+
+    simulate(scratch / "night", subjects=1, seed=1, hours=scoring.HOURS)
+    (night,) = (scratch / "night").rglob("*-PSG.edf")
+    _, ours = compare("Scoring a simulated night of 8 h, warm", "YASA", scoring.score_night, night)
+    profile = in_fresh_process(profiled, scoring.score_night, "ours", night)
+    profiles["Scoring, warm"] = profile.row(ours.seconds, matrix_peak("fp32"))
+    compare("The same, as a whole process", "YASA", scoring.score_command, night)
+    profiles["A `context` fit"] = in_fresh_process(profiled, sweeps.context_fit, scratch / "edf").row(
+        None, peak
+    )
+    return [
         table(HEADER, rows),
         f"The two linear sweeps differ by at most {gap:.2f} points of macro-F1 in any fit.",
-        f"Between steps of {1000 * step:.1f} ms on the smallest encoder (`{encoder}`), the loop spends "
-        f"{100 * wait / step:.1f} % of that time on batches and bookkeeping.",
+        table(
+            [
+                "Our work",
+                f"Share of the {peak / 1e9:.0f} GFLOPS that matrix products peak at",
+                "Where the time goes",
+            ],
+            [[name, *row] for name, row in profiles.items()],
+        ),
     ]
-    publish("speed", "\n\n".join(lines))
 
 
-def _row(
-    name: str, against: str, theirs: Timing, ours: Timing, plain: str = "", share: float = 0
-) -> list[str]:
-    times = [f"{theirs.seconds:.2f}", f"{ours.seconds:.2f}", f"**{theirs.seconds / ours.seconds:.1f}×**"]
-    memory = f"{theirs.megabytes:,.0f} / {ours.megabytes:,.0f}"
-    row = [name, against, *times, plain, memory, f"{100 * share:.0f} %" if share else ""]
+def _two_at_a_time(scratch: Path) -> list[str]:
+    """Each of these keeps to one thread. One after the other, they would take twice as long."""
+    with ThreadPoolExecutor(2) as lanes:
+        running = {key: lanes.submit(work) for key, work in sweeps.evaluations(scratch).items()}
+        memory = lanes.submit(scale.own_memory, scratch)
+        return [sweeps.as_table({key: work.result() for key, work in running.items()}), memory.result()]
+
+
+def _waiting() -> str:
+    encoder, step, wait = in_fresh_process(batch_waiting)
+    return (
+        f"Between steps of {1000 * step:.1f} ms on the smallest encoder (`{encoder}`), the loop spends "
+        f"{100 * wait / step:.1f} % of that time on batches and bookkeeping."
+    )
+
+
+def _row(name: str, against: str, theirs: Timing, ours: Timing) -> list[str]:
+    row = [
+        name,
+        against,
+        f"{theirs.seconds:.2f}",
+        f"{ours.seconds:.2f}",
+        f"**{theirs.seconds / ours.seconds:.1f}×**",
+    ]
     print(*row, sep=" | ", file=sys.stderr)
     return row
 
@@ -90,19 +142,6 @@ def _prepare(variant: str, scratch: Path) -> Callable[[], None]:
         prepare.ours(scratch / "edf", scratch / "store")
 
     return ours if variant == "ours" else partial(prepare.reference, scratch / "edf")
-
-
-def _operations(build: Callable[..., Callable[[], object]]) -> int:
-    """The floating-point operations in our matrix products and convolutions."""
-    work = build("ours")
-    with FlopCounterMode(display=False) as counter:
-        work()
-    return counter.get_total_flops()
-
-
-def _matrix_peak(kind: str) -> float:
-    matrix = torch.randn(MATRIX_SIDE, MATRIX_SIDE).to(torch.float32 if kind == "fp32" else torch.bfloat16)
-    return 2 * MATRIX_SIDE**3 / timed(lambda: lambda: matrix @ matrix, 7).seconds
 
 
 if __name__ == "__main__":

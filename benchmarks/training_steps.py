@@ -95,10 +95,11 @@ def _braindecode_pass(x: np.ndarray, stages: np.ndarray) -> Work:
 
 
 def _trainer(objective: Objective, steps: int, variant: Variant) -> Trainer:
-    return Trainer(objective, steps, precision="auto" if variant == "ours" else "fp32")
+    return Trainer(objective, steps, precision="auto" if variant == "ours" else "fp32", joint=True)
 
 
 def _steps(objective: Objective, batch: Batch, variant: Variant) -> Work:
     trainer = _trainer(objective, 1000, variant)
+    x, y = (whole.chunk(trainer.n_processes)[trainer.rank] for whole in (batch.x, batch.y))
     steps = count()
-    return lambda: trainer.step(next(steps), batch)
+    return lambda: trainer.step(next(steps), Batch(x, y))

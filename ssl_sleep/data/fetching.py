@@ -71,6 +71,8 @@ class Fetcher:
                         file.write(chunk)
                         if self.stopped.is_set():
                             return "it was stopped"
+                if response.raw.length_remaining:  # urllib3 raises no error for this before version 2
+                    return "the connection failed"
         except requests.RequestException as error:
             return f"the connection failed ({type(error).__name__})"
         return None

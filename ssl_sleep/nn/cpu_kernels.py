@@ -1,14 +1,11 @@
 """Quicker ways to train on a CPU. Other devices, inference and exporters get torch's own."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
-
-NOISE_STOCK = 2**22
 
 
 def eager_on_cpu(x: Tensor) -> bool:
@@ -57,19 +54,6 @@ def dropout(x: Tensor, ratio: float) -> Tensor:
     factors = torch.empty_like(x)
     factors.copy_(kept.as_strided(x.shape, factors.stride()))
     return x * factors.div_(1 - ratio)
-
-
-def normal_like(x: Tensor) -> Tensor:
-    """Standard normal noise, to be read only. On a CPU it is a random stretch of a stock that is drawn once."""
-    if not eager_on_cpu(x) or x.numel() > NOISE_STOCK // 4:
-        return torch.randn_like(x)
-    first = int(torch.randint(NOISE_STOCK - x.numel(), ()))
-    return _noise_stock()[first : first + x.numel()].view(x.shape)
-
-
-@cache
-def _noise_stock() -> Tensor:
-    return torch.from_numpy(np.random.default_rng(0).standard_normal(NOISE_STOCK, np.float32))
 
 
 class PReLU(nn.PReLU):

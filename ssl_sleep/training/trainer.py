@@ -27,6 +27,7 @@ from ssl_sleep.training.sharing import FEWEST_FOR_OWN_STATISTICS, PhaseModule, S
 from ssl_sleep.training.tweaks import compiled, recurrence_in_float32
 
 HALF_TYPES = {"bf16": torch.bfloat16, "fp16": torch.float16}
+SHARING_DEVICES = ("cuda",)  # on which torch can share batch norm
 Losses = dict[str, Tensor]
 
 
@@ -62,7 +63,7 @@ class Trainer:
         reuse_freed_memory(getattr(objective, "encoder", objective), self.device)
         self.shared_norms = SharedNorms()
         has_few = batch_size < FEWEST_FOR_OWN_STATISTICS * self.n_processes * accumulate
-        if self.n_processes > 1 and self.device.type == "cuda" and has_few:
+        if self.n_processes > 1 and self.device.type in SHARING_DEVICES and has_few:
             self.shared_norms.put_into(objective)
         self.parameters = list(objective.parameters())
         self.phases = objective.phases()

@@ -229,3 +229,12 @@ def test_stores_and_embeddings_need_no_heavy_library(tmp_path):
         "assert not {'torch', 'mne', 'pandas', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, tmp_path, tmp_path / "store"], check=True)
+
+
+def test_naming_the_usual_channels_makes_no_second_store(tmp_path, monkeypatch):
+    monkeypatch.setenv("SSL_SLEEP_CACHE", str(tmp_path / "cache"))
+    simulate(tmp_path / "edf", 1, hours=0.2)
+    usual = [{}, {"eeg": "Fpz-Cz", "eog": "horizontal", "trim": "deepsleepnet"}, {"eeg": "EEG Fpz-Cz"}]
+    assert len({open_data(tmp_path / "edf", **options)[0].values for options in usual}) == 1
+    others = [{}, {"eeg": "Pz-Oz"}, {"eog": "none"}, {"trim": "none"}]
+    assert len({open_data(tmp_path / "edf", **options)[0].values for options in others}) == 4

@@ -3,18 +3,21 @@
 import json
 from dataclasses import replace
 from datetime import time
+from itertools import pairwise
 
 import edfio
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 from sklearn.metrics import accuracy_score, f1_score
 
 from ssl_sleep import InputError, Sweep, fit_stager, load_encoder, load_stager, open_data, sweep
 from ssl_sleep.core.epochs import WAKE
-from ssl_sleep.data.night import Channel
+from ssl_sleep.data.night import Channel, Night
 from ssl_sleep.data.simulator import simulate
 from ssl_sleep.data.splits import hide_labels
+from ssl_sleep.scoring.bands.powers import measure
 from ssl_sleep.scoring.score import score
 from tests.support import ROOT, same_weights, signal_nights
 
@@ -196,3 +199,17 @@ def test_another_method_without_an_encoder_uses_the_bundled_one():
     fitted = fit_stager(data=nights[:1], method="linear")
     assert same_weights(fitted.encoder.state_dict(), load_encoder("sleep-bands").state_dict())
     assert accuracy_score(nights[1].stages, fitted.predict(nights[1]).argmax(axis=1)) > 0.9
+
+
+def test_the_quick_band_powers_are_scipys():
+    rng = np.random.default_rng(0)
+    samples = 500 + np.cumsum(rng.normal(0, 3, 12 * 3000))
+    passed = signal.sosfiltfilt(signal.butter(4, (0.25, 36), "bandpass", fs=100, output="sos"), samples)
+    x = samples.reshape(12, 1, 3000).astype(np.float32)
+    night = Night("n", "p", "c", x, np.zeros(12, np.int8), np.ones(12, bool), (Channel("C4-M1", "eeg"),))
+    for form, average in zip(measure(night), ("median", "mean"), strict=False):
+        hertz, density = signal.welch(passed.reshape(12, 3000), 100, "hamming", 400, average=average)
+        bands = [(hertz >= low) & (hertz <= high) for low, high in pairwise((0.5, 4, 8, 12, 16, 30))]
+        expected = np.log([np.trapezoid(density[:, band], hertz[band]) for band in bands]).T
+        assert form.eeg[1:-1, 0] == pytest.approx(expected[1:-1], abs=1e-3)
+        assert form.eeg[:, 0] == pytest.approx(expected, abs=0.1)  # the ends are padded in another way

@@ -1,13 +1,20 @@
 """Work that one process and several must agree on. Each process saves what it ended with."""
 
+import json
+import os
 import sys
+from collections import Counter
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import torch
 from torch import nn
+from torch._dynamo.backends.debugging import aot_eager
+from torch.distributed.algorithms.ddp_comm_hooks.default_hooks import allreduce_hook
+from torch.nn import functional as F
 
-from ssl_sleep import Recipe, Stage, Sweep, Training, cross_validate, sweep
+from ssl_sleep import Recipe, Stage, Sweep, Training, cross_validate, sweep, transfer
 from ssl_sleep.core.tensor_files import write_tensors
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.encoders import create_encoder
@@ -19,7 +26,7 @@ from ssl_sleep.objectives.base import Batch, Optim
 from ssl_sleep.training.devices import leave_process_group, on_main, processes, seeded
 from ssl_sleep.training.loop import train
 from ssl_sleep.training.trainer import Trainer
-from tests.support import Plain, signal_nights
+from tests.support import Plain, embedded_nights, signal_nights
 
 OBJECTIVES = ("sslapp", "supcon", "simclr", "moco", "supervised")
 BY_NIGHT = ("simclr", "simsiam")
@@ -83,8 +90,71 @@ def within_nights(name):
     return {key: value - before[key] for key, value in objective.state_dict().items()}
 
 
+def exchanged(name):
+    """How many gradient values each phase sends, and how many parameters it trains."""
+    with seeded(0):
+        objective = create_objective(name, create_encoder("sslapp", preset="small"), preset="small")
+    trainer = Trainer(objective, 1, precision="fp32", joint=True)
+    sent = Counter()
+
+    def counting(phase, bucket):
+        sent[phase] += bucket.buffer().numel()
+        return allreduce_hook(None, bucket)
+
+    for phase, model in zip(trainer.phases, trainer.models, strict=True):
+        model.register_comm_hook(phase.name, counting)
+    train(trainer, partial(batches, name))
+    return {
+        phase.name: [sent[phase.name], sum(p.numel() for p in phase.parameters)] for phase in trainer.phases
+    }
+
+
+def with_shared_norms():
+    """Torch's layer needs a GPU. This one exchanges as it does, so that a process left alone would hang."""
+
+    def forward(norm, x):
+        if norm.training:
+            torch.distributed.all_reduce(x.detach().mean())
+            calls.append(True)
+        return F.batch_norm(x, norm.running_mean, norm.running_var, norm.weight, norm.bias, norm.training)
+
+    calls = []
+    with (
+        patch("ssl_sleep.training.trainer.SHARING_DEVICES", ("cpu",)),
+        patch.object(nn.SyncBatchNorm, "forward", forward),
+    ):
+        counts = []
+        for batch_size in (SIZE, 64):
+            with seeded(0):
+                objective = create_objective(
+                    "sslapp", create_encoder("sslapp", preset="small"), preset="small"
+                )
+            train(
+                Trainer(objective, 1, precision="fp32", joint=True, batch_size=batch_size),
+                partial(batches, ""),
+            )
+            if processes().is_main_process:
+                objective.encoder.train()(torch.randn(2, 1, 3000))
+            counts.append(len(calls))
+    return counts
+
+
+def compiled_if_asked():
+    graphs = []
+    backend = lambda graph, _: graphs.append(graph) or aot_eager(graph, _)  # noqa: E731
+    torch._dynamo.register_backend(backend, "counting")
+    with patch.dict(os.environ, ACCELERATE_DYNAMO_BACKEND="COUNTING"):
+        changes = without_chance("sslapp")
+    assert graphs
+    return changes
+
+
 def main(out):
     state = processes()
+    write_tensors(out / f"compiled-sslapp-{state.process_index}.safetensors", compiled_if_asked())
+    if state.num_processes > 1:
+        facts = {"exchanged": exchanged("sslapp"), "norm calls": with_shared_norms()}
+        on_main(lambda: (out / "facts.json").write_text(json.dumps(facts)))
     for name in BY_NIGHT:
         write_tensors(out / f"within_nights-{name}-{state.process_index}.safetensors", within_nights(name))
     for name in OBJECTIVES:
@@ -97,6 +167,8 @@ def main(out):
     on_main(lambda: save_encoder(encoder, out / "encoder"))
     embed(out / "encoder", nights, out / "embeddings", ReadOptions())
     sweep(nights, out / "sweep", encoder=encoder, plan=Sweep(("linear",), (0.3, 0.9), seeds=1))
+    source = embedded_nights(2, cohort="other", seed=1)
+    transfer(source, embedded_nights(3), out / "transfer", plan=Sweep(ratios=(0.5,), seeds=3, folds=3))
     recipe = Recipe("tiny", "sslapp", [Stage("supervised", steps=3, batch_size=SIZE)])
     cross_validate(recipe, nights, out / "folds", folds=3, training=Training(precision="fp32"))
 

@@ -1,12 +1,16 @@
+from pathlib import Path
+
 import pytest
 import torch
 from torch import nn
 
 from ssl_sleep import Objective, create_encoder
+from ssl_sleep.core.tensor_files import read_tensors, write_tensors
 from ssl_sleep.training import devices
 from ssl_sleep.training.devices import resolve_precision
 from ssl_sleep.training.sharing import SharedNorms
 from ssl_sleep.training.trainer import Trainer
+from ssl_sleep.training.tweaks import recurrence_in_float32
 
 
 def test_shared_norms_leave_the_network_as_it_was_with_what_they_learned():
@@ -39,3 +43,21 @@ def test_auto_precision_is_the_launchers_or_else_the_one_that_a_run_began_in(mon
     assert [resolve_precision("auto", begun) for begun in ("fp32", "bf16")] == ["fp32", "bf16"]
     monkeypatch.setenv("ACCELERATE_MIXED_PRECISION", "bf16")
     assert [resolve_precision(asked, "fp32") for asked in ("auto", "fp32")] == ["bf16", "fp32"]
+
+
+def test_recurrent_layers_can_be_kept_out_of_autocast():
+    lstm = nn.LSTM(4, 4)
+    x = torch.randn(5, 2, 4).bfloat16()
+    state = (x[:1], x[1:2])
+    expected = lstm(x.float(), (x[:1].float(), x[1:2].float()))[0]
+    with recurrence_in_float32(nn.Sequential(lstm), "cpu"), torch.autocast("cpu", torch.bfloat16):
+        assert torch.equal(lstm(x, state)[0], expected)
+        assert (expected @ expected.mT).dtype == torch.bfloat16
+    assert not lstm._forward_pre_hooks and not lstm._forward_hooks
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs Linux's list of mapped files")
+def test_tensors_that_were_read_do_not_hold_their_file(tmp_path):
+    write_tensors(tmp_path / "held.safetensors", {"x": torch.ones(10_000)})
+    tensors, _ = read_tensors(tmp_path / "held.safetensors")
+    assert "held.safetensors" not in Path("/proc/self/maps").read_text() and tensors["x"].sum() == 10_000

@@ -1,5 +1,7 @@
 """One process against two real ones, launched as two machines over loopback."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,6 +43,30 @@ def test_two_processes_take_the_steps_of_one_on_the_joined_batch(outs, work, nam
     alone, together = (weights(folder, work, name) for folder in outs)
     assert max(change.abs().max() for key, change in alone.items() if "encoder" in key) > 1e-4
     torch.testing.assert_close(together, alone, atol=1e-6, rtol=1e-3)
+
+
+def test_each_phase_exchanges_its_own_gradients_alone(outs):
+    exchanged = json.loads((outs[1] / "facts.json").read_text())["exchanged"]
+    assert len(exchanged) == 2 and all(sent == trained for sent, trained in exchanged.values())
+
+
+def test_batch_norm_is_shared_only_among_small_batches_and_only_while_they_train(outs):
+    after_small, after_large = json.loads((outs[1] / "facts.json").read_text())["norm calls"]
+    assert after_small == after_large > 0
+
+
+@pytest.mark.parametrize("n_processes", [1, 2])
+def test_a_compiled_encoder_takes_the_same_steps(outs, n_processes):
+    compiled, plain = (
+        weights(outs[n_processes - 1], work, "sslapp") for work in ("compiled", "without_chance")
+    )
+    torch.testing.assert_close(compiled, plain, atol=1e-6, rtol=1e-3)
+
+
+def test_a_shared_out_transfer_gives_the_same_results(outs):
+    alone, together = (pd.read_csv(folder / "transfer" / "results.csv") for folder in outs)
+    pd.testing.assert_frame_equal(together, alone)
+    assert len(together) == 2 * 3 * 3 * 3
 
 
 @pytest.mark.parametrize(("work", "rows"), [("sweep", 3 * 2 * 5), ("folds", 2 * 3)])

@@ -10,7 +10,6 @@ import torch
 from torch import Tensor, nn
 
 from ssl_sleep.core.epochs import N_STAGES, UNSCORED
-from ssl_sleep.nn.cpu_kernels import normal_like
 from ssl_sleep.objectives.base import Batch, Objective, Optim
 from ssl_sleep.probes.parts.labels import sqrt_class_weights
 from ssl_sleep.training.batches import Batches
@@ -77,7 +76,7 @@ class NoisyStaging(Objective):
 def disturb(x: Tensor, strength: float) -> Tensor:
     """Another person's gain and offset for each feature of each crop, and noise on each epoch."""
     gain, offset = strength * torch.randn(2, len(x), 1, x.shape[2], device=x.device)
-    return torch.addcmul(offset, x, 1 + gain / 2).add_(normal_like(x), alpha=strength)
+    return torch.addcmul(offset, x, 1 + gain / 2).add_(torch.randn_like(x), alpha=strength)
 
 
 def rows_of(table: Tensor, rows: np.ndarray) -> Tensor:

@@ -12,7 +12,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ssl_sleep.nn.cpu_kernels import dropout, normal_like
 from ssl_sleep.objectives.base import Batch, Objective, Optim
 from ssl_sleep.objectives.parts.losses import EXCLUDED, scores, unit
 from ssl_sleep.probes.context.network import rows_of
@@ -68,8 +67,8 @@ class NeighbourContrast(Objective):
         self.states = states
 
     def forward(self, batch: Batch, phase: str) -> dict[str, Tensor]:
-        noisy = batch.x.add(normal_like(batch.x), alpha=NOISE)
-        z = self.states(dropout(noisy, DROPPED)).transpose(1, 2)
+        noisy = batch.x + NOISE * torch.randn_like(batch.x)
+        z = self.states(F.dropout(noisy, DROPPED)).transpose(1, 2)
         rows = torch.arange(z.shape[2], device=z.device)
         logits = scores(z / TEMPERATURE, z) + EXCLUDED * (rows.unsqueeze(1) == rows)
         partners = rows.roll(len(rows) // 2).expand(z.shape[:3])
