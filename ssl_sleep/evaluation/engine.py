@@ -12,7 +12,7 @@ from ssl_sleep.data.splits import nights_in
 from ssl_sleep.evaluation.embedders import EmbeddingCache
 from ssl_sleep.evaluation.outcomes import Outcome
 from ssl_sleep.evaluation.report import finish_results
-from ssl_sleep.evaluation.results import Results
+from ssl_sleep.evaluation.results import Results, results_with
 from ssl_sleep.evaluation.worker import Job, Worker
 from ssl_sleep.probes import PROBES
 from ssl_sleep.training.devices import on_main, processes, resolve_precision
@@ -54,7 +54,7 @@ def run_jobs(
         method: _forecast(folder, method, count, is_kept=bool(label))
         for method, count in Counter(job.contender.method for job in mine).items()
     }
-    done = 0
+    tallies = []
     with progress_bar(label, len(mine)) as show:
         for contender, its_jobs in groupby(mine, lambda job: job.contender):
             worker = Worker(contender, cache, source, view=(jobs[0], folder))
@@ -62,13 +62,14 @@ def run_jobs(
             forecast.resume()
             for outcome, n_made in worker.run(list(its_jobs)):
                 outcome.save(predictions)
-                done += 1
-                show(done, f"{contender.model} {contender.method}")
+                tallies.append(outcome.tally())
+                show(len(tallies), f"{contender.model} {contender.method}")
                 if n_made:
                     forecast.advance(n_made)
     processes().wait_for_everyone()
-    on_main(lambda: finish_results(folder, training_log))
-    return Results(folder)
+    results = results_with(folder, tallies)
+    on_main(lambda: finish_results(results, training_log))
+    return results
 
 
 def _forecast(folder: Path, method: str, n_fits: int, is_kept: bool) -> Forecast:

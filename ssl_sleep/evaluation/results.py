@@ -1,6 +1,7 @@
 """A results folder: the protocol, the exact splits, each fit's predictions, the tables and the report."""
 
 import os
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
@@ -27,6 +28,7 @@ class Results:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
+        self._at_hand: dict[str, Tally] = {}
         if not (self.folder / "protocol.json").exists() and (self.folder / "eval").is_dir():
             self.folder /= "eval"
         self.protocol = read_json(self.folder / "protocol.json", "results")
@@ -58,7 +60,7 @@ class Results:
     @cached_property
     def tallies(self) -> list[Tally]:
         paths = (self.folder / "predictions").glob("[!.]*.npz")
-        tallies = [Outcome.load(path).tally() for path in paths]
+        tallies = [self._at_hand.get(path.name) or Outcome.load(path).tally() for path in paths]
         if not tallies:
             raise InputError(
                 f"{self.folder} holds no finished results. Run its command again to finish them."
@@ -68,3 +70,10 @@ class Results:
     @cached_property
     def pooled(self) -> dict[Group, Pooled]:
         return pool(self.tallies, self.stages, self._n_folds)
+
+
+def results_with(folder: Path, tallies: Iterable[Tally]) -> Results:
+    """For the process that has just made these fits, and need not read them again."""
+    results = Results(folder)
+    results._at_hand = {tally.key.file_name: tally for tally in tallies}
+    return results

@@ -89,7 +89,7 @@ def test_the_paper_preset_runs(name):
     assert all(objective(batch, phase.name) for phase in objective.phases())
 
 
-@pytest.mark.skipif(not torch.accelerator.is_available(), reason="needs a GPU")
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
 @pytest.mark.parametrize("precision", ["fp32", "auto"])
 @pytest.mark.parametrize(("name", "encoder"), PAIRINGS)
 def test_steps_on_a_gpu(name, encoder, precision):

@@ -75,7 +75,9 @@ def test_the_expected_time_follows_from_the_first_parts(tmp_path, monkeypatch, c
 @pytest.mark.usefixtures("no_figures")
 def test_a_run_and_its_sweep_print_and_record_their_devices(tmp_path, caplog):
     caplog.set_level(logging.INFO, "ssl_sleep")
-    recipe = Recipe("tiny", "sslapp", [Stage("simclr", steps=2, batch_size=8)], sweep=Sweep(ratios=0.5, seeds=1))
+    recipe = Recipe(
+        "tiny", "sslapp", [Stage("simclr", steps=2, batch_size=8)], sweep=Sweep(ratios=0.5, seeds=1)
+    )
     run_recipe(recipe, signal_nights(3, 10), tmp_path, training=Training(precision="fp32"))
     lines = [
         line

@@ -39,11 +39,10 @@ def save_view(folder: Path, embeddings: np.ndarray, stages: np.ndarray) -> None:
             np.savez(aside, points=points.astype(np.float32), stages=stages[chosen])
 
 
-def finish_results(folder: Path, training_log: Path | None = None) -> None:
-    """Write the tables and the report from the predictions that ``folder`` holds."""
-    results = Results(folder)
+def finish_results(results: Results, training_log: Path | None = None) -> None:
+    """Write the tables and the report from the predictions that its folder holds."""
     for name, table in (("results", results.fits), ("summary", results.summary), ("gains", results.gains)):
-        write_table(folder / f"{name}.csv", table)
+        write_table(results.folder / f"{name}.csv", table)
     lacking = missing_stages(results)
     for line in lacking:
         notice(line)

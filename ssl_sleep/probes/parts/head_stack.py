@@ -5,7 +5,7 @@ gradients are written out here, and a test holds them to those of the plain netw
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import count, islice
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -45,15 +45,19 @@ class Lesson(NamedTuple):
         return max(PASSES * (len(self.rows) // self.batch_size), MIN_STEPS)
 
     def batches(self) -> Iterator[np.ndarray]:
-        """Positions among its labels. With too few to fill a batch, they repeat, and count only once."""
+        """(`STEPS_AHEAD`, batch) positions among its labels. Too few for a batch repeat, uncounted."""
         n_labels = len(self.rows)
-        every = np.resize(np.arange(n_labels), BATCH_SIZE)
+        wanted = STEPS_AHEAD * BATCH_SIZE
+        while n_labels <= BATCH_SIZE:
+            yield np.tile(np.arange(BATCH_SIZE) % n_labels, (STEPS_AHEAD, 1))
+        ahead = np.empty(0, np.int32)
         for n_pass in count():
-            if n_labels <= BATCH_SIZE:
-                yield every
-            else:
-                order = np.random.default_rng([self.seed, n_pass]).permutation(n_labels).astype(np.int32)
-                yield from order[: n_labels - n_labels % BATCH_SIZE].reshape(-1, BATCH_SIZE)
+            order = np.random.default_rng([self.seed, n_pass]).permutation(n_labels)
+            ahead = np.concatenate([ahead, order[: n_labels - n_labels % BATCH_SIZE]], dtype=np.int32)
+            del order  # it would be held through the pass, at twice the size
+            while len(ahead) >= wanted:
+                yield ahead[:wanted].reshape(STEPS_AHEAD, BATCH_SIZE)
+                ahead = ahead[wanted:]
 
 
 class _Weights(NamedTuple):
@@ -129,7 +133,7 @@ def _batches(lessons: Sequence[Lesson]) -> Iterator[tuple[np.ndarray, Tensor]]:
         rows = np.empty((STEPS_AHEAD, int(np.sum(steps > first)), BATCH_SIZE), np.int64)
         stages = np.empty(rows.shape, np.int8)
         for index in range(rows.shape[1]):
-            chosen = np.array(list(islice(sources[index], STEPS_AHEAD)))
+            chosen = next(sources[index])
             rows[:, index] = lessons[index].rows[chosen]
             stages[:, index] = lessons[index].stages[chosen]
         targets = torch.from_numpy((stages[:, :, None] == np.arange(N_STAGES)[:, None]).astype(np.float32))
