@@ -1,6 +1,7 @@
 #!/bin/bash
 # Usage, from the checkout: sbatch configs/slurm.sh recipes/sslapp.py --preset paper --data STORE --out RUN
 # STORE and RUN must be on a disk that all nodes share. Submit the same command again to resume.
+# Make STORE first, on a node with the internet: ssl-sleep prepare sleep-edf-78 --out STORE
 #SBATCH --job-name=ssl-sleep
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1

@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -70,14 +70,20 @@ class Outcome:
         key: Key,
         train: Sequence[Night],
         test: Sequence[Night],
-        probabilities: Sequence[np.ndarray],
+        probabilities: Iterable[np.ndarray],
         **facts: Any,
     ) -> Self:
         """``train`` shows only the labels that were used, and ``test`` only those that are tested."""
-        joined = np.concatenate(probabilities)
         usable = np.concatenate([night.usable for night in test])
         stages = np.concatenate([night.stages for night in test])
-        predicted = joined.argmax(axis=1)
+        predicted = np.empty(len(stages), np.int8)
+        confidence = np.empty(len(stages), np.float16)
+        start = 0
+        for of_night in probabilities:  # one at a time, as a large cohort's would fill the memory
+            epochs = slice(start, start + len(of_night))
+            predicted[epochs] = of_night.argmax(axis=1)
+            confidence[epochs] = of_night[np.arange(len(of_night)), predicted[epochs]]
+            start = epochs.stop
         facts |= {
             "labels_per_stage": count_labels(train).tolist(),
             "test_nights": [(night.name, night.person, len(night)) for night in test],
@@ -87,7 +93,7 @@ class Outcome:
             facts,
             np.where(usable, stages, UNSCORED).astype(np.int8),
             np.where(usable, predicted, UNSCORED).astype(np.int8),
-            np.where(usable, joined.max(axis=1), 0).astype(np.float16),
+            np.where(usable, confidence, 0).astype(np.float16),
             np.concatenate([night.scored for night in train] or [np.zeros(0, bool)]),
         )
 

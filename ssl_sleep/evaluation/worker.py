@@ -85,7 +85,7 @@ class Worker:
 
     def _tested(self, job: Job, split: Split, classifier: Fitted, unlabelled: Sequence[Night]) -> Outcome:
         train, test = split
-        probabilities = [classifier.predict(night) for night in unlabelled]
+        probabilities = map(classifier.predict, unlabelled)
         view_job, folder = self.view
         if job is view_job and (view := scored_features(self.contender, classifier, test[:VIEW_NIGHTS])):
             save_view(folder, *view)

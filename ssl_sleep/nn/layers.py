@@ -20,6 +20,9 @@ MOST_OVERLAP = 10  # of width over stride, up to which copying out a convolution
 MANY_CHANNELS = 64
 DCGAN_DEVIATION = 0.02
 
+# Before 2.7, torch does not tell exporting from compiling.
+_is_exporting = getattr(torch.compiler, "is_exporting", torch.compiler.is_compiling)
+
 
 class Conv(nn.Conv1d):
     def __init__(
@@ -133,7 +136,7 @@ def conv_bn_relu(
 
 def as_image(x: Tensor) -> Tensor:
     """(batch, channels, times) as a channels-last (batch, channels, 1, times); free if it is one already."""
-    if torch.compiler.is_exporting():  # a runtime chooses its own layout, and would carry out the transposes
+    if _is_exporting():  # a runtime chooses its own layout, and would carry out the transposes
         return x.unsqueeze(2)
     return x.transpose(1, 2).contiguous().unsqueeze(1).permute(0, 3, 1, 2)
 
