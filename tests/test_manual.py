@@ -61,6 +61,9 @@ def test_the_python_blocks_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.setenv("SSL_SLEEP_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(simulator, "simulate", partial(simulator.simulate, hours=0.6))
     code = "\n".join(python_blocks(page))
+    for extra in ("onnxruntime", "braindecode"):
+        if extra in code:
+            pytest.importorskip(extra)
     for folder in ("nights", "runs/new"):
         if f'"{folder}"' in code:
             simulator.simulate(Path(folder), 1)

@@ -80,7 +80,8 @@ def _describe(encoder: Encoder) -> dict[str, Any]:
 def _traced(encoder: Encoder) -> ExportedProgram:
     plain = copy.deepcopy(encoder).to("cpu", torch.float32).freeze()
     example = torch.zeros(2, encoder.n_chans, N_TIMES)  # a batch of one would be taken for a constant
-    return torch.export.export(plain, (example,), dynamic_shapes=({0: Dim("batch")},))
+    batch = Dim("batch", max=2**31 - 1)  # torch 2.5 cannot prove a slice right without a bound
+    return torch.export.export(plain, (example,), dynamic_shapes=({0: batch},))
 
 
 def _as_pt2(program: ExportedProgram, description: str) -> bytes:

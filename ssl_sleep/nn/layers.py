@@ -190,6 +190,6 @@ def initialize_normal(module: nn.Module, norm_scale: float) -> None:
 def full_precision(x: Tensor) -> AbstractContextManager:
     """Suspend autocast on the device of ``x``."""
     device = x.device.type
-    if torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device):
+    if device != "meta" and torch.is_autocast_enabled(device):
         return torch.autocast(device, enabled=False)
     return nullcontext()

@@ -48,6 +48,7 @@ def test_every_encoder_of_the_zoo_runs_and_trains(folder, night, expected):
 
 
 def test_a_scikit_learn_pipeline(folder, night, expected):
+    pytest.importorskip("sklearn", "1.9", reason="the sample was pickled by scikit-learn 1.9")
     pipeline = pickle.loads((folder / "pipeline.pkl").read_bytes())
     assert pipeline.predict_proba(night.signals) == pytest.approx(expected["pipeline"], abs=5e-3)
 

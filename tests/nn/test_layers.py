@@ -52,7 +52,7 @@ def test_convolution_of_many_channels(width, padding, zeros, kernel, frozen, mon
     conv = Conv(64, 70, width, padding=padding, bias=width != 7)
     conv.weight.requires_grad_(frozen != "weight")
     x = torch.randn(5, 64, 68, requires_grad=frozen != "input")
-    assert conv(x).grad_fn.next_functions[0][0].name() == f"{kernel}Backward"
+    assert type(conv(x).grad_fn.next_functions[0][0]).__name__ == f"{kernel}Backward"
 
     def plain(x):
         return F.conv1d(F.pad(x, zeros), conv.weight, conv.bias)

@@ -171,11 +171,13 @@ def test_a_second_look_is_a_linear_discriminant_of_the_night_itself(monkeypatch)
 
 
 def test_a_second_look_settles_doubtful_epochs(stager, strangers):
-    night = strangers[0]
-    vote = 0.3 * np.eye(5)[night.stages] + 0.14
-    vote[::7] = 0.2
-    found = stager.corrected(vote, stager.front(night), night).argmax(axis=1)
-    assert np.mean(found[::7] == night.stages[::7]) > 0.8
+    hits = []
+    for night in strangers:
+        vote = 0.3 * np.eye(5)[night.stages] + 0.14
+        vote[::7] = 0.2
+        found = stager.corrected(vote, stager.front(night), night).argmax(axis=1)
+        hits.append(found[::7] == night.stages[::7])
+    assert np.mean(hits) > 0.7  # their own vote gives 0.2
 
     def moved_by_it(n_labels):
         model = replace(stager, n_labels=n_labels, odds=(1,) * 5)

@@ -136,6 +136,7 @@ def test_schedules_by_hand():
 
 
 def test_a_tracker_gets_every_step(tmp_path):
+    pytest.importorskip("tensorboard")
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
     with tracked(["tensorboard"], tmp_path) as tracker:

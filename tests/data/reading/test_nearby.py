@@ -80,12 +80,10 @@ def test_a_manifest_keeps_parts_apart_and_one_part_can_be_opened_alone(tmp_path)
     ("name", "naming"), [("p1_raw.fif", "neuromag"), ("sub-1_task-sleep_eeg.fif", "bids")]
 )
 def test_a_split_fif_is_one_night(tmp_path, name, naming):
-    *_, last = scored_raw(stages=STAGES * 8, n_channels=4).save(
-        tmp_path / name, split_size="3MB", split_naming=naming
-    )
+    scored_raw(stages=STAGES * 8, n_channels=4).save(tmp_path / name, split_size="3MB", split_naming=naming)
     (night,) = open_data(tmp_path)
     assert_sits_right(night, STAGES * 8)
-    last.unlink()
+    max(tmp_path.glob("*-*.fif")).unlink()
     with pytest.raises(InputError, match="Copy all its parts"):
         open_data(tmp_path)
 
