@@ -149,10 +149,9 @@ def cpu_was_asked_for() -> bool:
 
 @cache
 def _has_accelerator() -> bool:
-    if torch.cuda.is_available() or torch.xpu.is_available():
-        return True
-    # Before 2.14, batch norm has wrong gradients on MPS for the layout that our networks use.
-    return torch.backends.mps.is_available() and torch.__version__ >= "2.14"
+    if torch.backends.mps.is_available():
+        return torch.__version__ >= "2.14"  # before, batch norm had wrong gradients in our networks' layout
+    return getattr(torch, "accelerator", torch.cuda).is_available()
 
 
 def _on_cpu() -> bool:

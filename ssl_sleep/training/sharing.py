@@ -1,6 +1,6 @@
 """What processes that train one model exchange: each phase's gradients, and running statistics."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -17,10 +17,12 @@ FEWEST_FOR_OWN_STATISTICS = 32
 class PhaseModule(nn.Module):
     """An objective that shows only one phase's parameters, so that only their gradients are exchanged."""
 
-    def __init__(self, objective: Objective, parameters: Iterable[nn.Parameter]) -> None:
+    def __init__(self, objective: Objective, parameters: Sequence[nn.Parameter], may_skip: bool) -> None:
         super().__init__()
         self.run = objective.__call__  # as an attribute, the objective would bring all its parameters
         self.trained = nn.ParameterList(parameters)
+        if may_skip:  # torch warns if it is told to look for unused parameters and finds none
+            self.unused = nn.Parameter(parameters[0].new_empty(0))
 
     def forward(self, *arguments: Any) -> dict[str, Tensor]:
         return self.run(*arguments)

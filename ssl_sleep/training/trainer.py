@@ -76,7 +76,10 @@ class Trainer:
             self.accelerator = make_accelerator(self.precision != "fp32", skips_parameters)
             for parameter in self.parameters:
                 take_from_main([parameter])
-            shown = [PhaseModule(objective, _parameters_of(optimizer)) for optimizer in self.optimizers]
+            shown = [
+                PhaseModule(objective, _parameters_of(optimizer), skips_parameters)
+                for optimizer in self.optimizers
+            ]
             self.models = [self.accelerator.prepare(module) for module in shown]
 
     @contextmanager
