@@ -98,6 +98,12 @@ class MaxPool(nn.Module):
             margin = None  # so that a signal shorter than the pool still gives one step
         left, right = margins(x.shape[-1], self.width, self.stride, margin)
         image = as_image(x)
+        if margin is None and right and self.width == self.stride and eager_on_cpu(x):
+            # Padding would copy the signal, and its zeros reach only the first and the last maximum.
+            pooled = F.max_pool2d(image, (1, self.width), padding=(0, left), ceil_mode=True)
+            floor = pooled.new_full(pooled.shape[-1:], -torch.inf)
+            floor[[0, -1] if left else -1] = 0
+            return pooled.clamp_min(floor).squeeze(2)
         if margin is None and right:
             image = F.pad(image, (left, right))
             left = 0

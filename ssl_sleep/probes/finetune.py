@@ -30,7 +30,7 @@ from ssl_sleep.stagers.predictor import Predictor
 from ssl_sleep.training.batches import NightBatches, sampler_for
 from ssl_sleep.training.devices import processes, seeded
 from ssl_sleep.training.loop import fit_locally
-from ssl_sleep.training.scaled import epoch_reader, scaled_input
+from ssl_sleep.training.scaled import epoch_reader, kept_scaled_input
 
 BATCH_SIZE = 64
 OPTIM = Optim("adamw", lr=1e-3, weight_decay=1e-2, warmup=0.1, cosine=True)
@@ -70,7 +70,7 @@ class Network(Classifier):
         device = processes().device
         stager = self.stager.to(device).eval()
         windows = torch.from_numpy(windows_of(night.usable, stager.context))
-        return stager.stage_night(scaled_input(stager.encoder, night).to(device), windows.to(device))
+        return stager.stage_night(kept_scaled_input(stager.encoder, night).to(device), windows.to(device))
 
 
 class Tuning(Objective):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import torch
 
-from ssl_sleep.core.errors import notice
+from ssl_sleep.core.errors import logger, notice
 from ssl_sleep.training.devices import cpu_was_asked_for, processes
 
 DRIVER = Path("/proc/driver/nvidia/version")
@@ -39,6 +39,17 @@ def warn_of_hardware(preset: str = "") -> None:
         _warn(
             "--preset paper is sized for GPUs, and can take days on this CPU. --preset small suits a CPU. "
             + _why_no_gpu()
+        )
+    if device.type == "cpu":
+        _mention_idle_cores()
+
+
+def _mention_idle_cores() -> None:
+    is_launched = "ACCELERATE_MIXED_PRECISION" in os.environ  # which the launcher always sets
+    if is_launched and processes().num_processes == torch.get_num_threads() == 1 < (os.cpu_count() or 1):
+        logger.info(
+            "`accelerate launch` gives a process one thread. For more, add --num_cpu_threads_per_process, "
+            "or start it with `python`."
         )
 
 

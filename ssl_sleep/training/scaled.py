@@ -35,6 +35,13 @@ def scaled_input(encoder: Encoder, night: Night) -> Tensor:
     return encoder.normalize(signals_for(night, encoder.roles))
 
 
+def kept_scaled_input(encoder: Encoder, night: Night) -> Tensor:
+    """`scaled_input`, for a night that will be asked for again."""
+    if not encoder.scaling.is_by_epoch:
+        _scaled_copies([night], encoder)
+    return scaled_input(encoder, night)
+
+
 def scaling_key(encoder: Encoder) -> str | None:
     """Equal for encoders that take a night alike. None for a user's own scaling, whose code may change."""
     is_ours = type(encoder.scaling).__module__.startswith("ssl_sleep.")
@@ -47,7 +54,7 @@ def epoch_reader(nights: Sequence[Night], encoder: Encoder) -> EpochReader:
     """Reads any epochs of ``nights`` exactly as `scaled_input` gives them."""
     if encoder.scaling.is_by_epoch and type(encoder).normalize is Encoder.normalize:
         return _scaling_as_read(nights, encoder)
-    copies = _cached(nights, encoder, "scaled", lambda night: scaled_input(encoder, night))
+    copies = _scaled_copies(nights, encoder)
     if copies is None:
         return _scaled_for_this_process(nights, encoder)
     files = [EpochFile(path) for path in copies]
@@ -99,6 +106,10 @@ def _cache_path(encoder: Encoder, night: Night, kind: str) -> Path | None:
     return cache_folder() / kind / key / f"{name}.npy"
 
 
+def _scaled_copies(nights: Sequence[Night], encoder: Encoder) -> list[Path] | None:
+    return _cached(nights, encoder, "scaled", lambda night: scaled_input(encoder, night))
+
+
 def _cached(
     nights: Sequence[Night], encoder: Encoder, kind: str, make: Callable[[Night], Tensor]
 ) -> list[Path] | None:
@@ -112,7 +123,7 @@ def _cached(
     missing = [(night, path) for night, path in zip(nights, paths, strict=True) if not path.exists()]
     first = len(missing) * processes().process_index // processes().num_processes
     try:
-        with progress_bar("Scaling" if missing else "", len(missing)) as show:
+        with progress_bar("Scaling" if len(missing) > 1 else "", len(missing)) as show:
             for done, (night, path) in enumerate(missing[first:] + missing[:first], 1):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 with FileLock(path.with_name(f".lock-{path.name[:2]}")):

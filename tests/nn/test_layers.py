@@ -79,6 +79,16 @@ def test_other_layers(ours, plain):
     assert_same(ours, lambda x: plain(ours, x), torch.randn(2, 3, 22, requires_grad=True))
 
 
+@pytest.mark.parametrize("length", range(1, 18))
+@pytest.mark.parametrize("width", [2, 5, 8])
+def test_pooling_pads_with_zeros(width, length):
+    missing = -length % width
+    x = (torch.randn(2, 3, length) - 1).requires_grad_()
+    assert_same(
+        MaxPool(width), lambda x: F.max_pool1d(F.pad(x, (missing // 2, missing - missing // 2)), width), x
+    )
+
+
 @pytest.mark.parametrize("steps", [1, 5, 22, 50])
 def test_resize_is_adaptive_average_pooling(steps):
     x = torch.randn(2, 3, 22)
