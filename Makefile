@@ -10,7 +10,7 @@ install: .venv/installed
 
 demo: .venv/installed
 	$(LAUNCH) recipes/sslapp.py --data simulated:24 --holdout 12 --seeds 2 \
-		--method linear finetune --finetune-ratios 0.01 0.1 0.5 0.9 --out runs/demo
+		--method linear finetune --finetune-ratios 0.01 0.1 0.9 --out runs/demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n logical --maxprocesses 8

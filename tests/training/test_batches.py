@@ -114,7 +114,8 @@ def test_stored_nights_are_read_as_they_are_scaled_and_are_measured_once(
 def test_the_cache_tells_scalings_and_changed_nights_apart(tiny_store, tmp_path):
     night = open_data(tiny_store)[0]
     for gain, band in ((1, (1, 30)), (1, (2, 30)), (3, (2, 30))):
-        np.save(tmp_path / "night.npy", gain * night.signals[: 10 + gain])
+        if (gain, band) != (1, (2, 30)):  # for which only the scaling changes
+            np.save(tmp_path / "night.npy", gain * night.signals[: 10 + gain])
         stored = replace(night, values=tmp_path / "night.npy", stages=night.stages[: 10 + gain])
         encoder = encoder_with(Scaling("microvolts", band))
         epoch_reader([stored], encoder)
