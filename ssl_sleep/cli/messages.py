@@ -83,9 +83,9 @@ def _is_out_of_memory(error: Exception) -> bool:
 def _fail_between_processes(text: str) -> None:
     if LOST_PEER.search(text):
         fail(f"Another process of this run stopped. Run the same command to resume. ({text})")
-    for sign, advice in ADVICE.items():
-        if re.search("nccl|gloo", text, re.IGNORECASE) and re.search(sign, text, re.IGNORECASE):
-            fail(f"The processes cannot work together: {text} {advice}")
+    if re.search("nccl|gloo", text, re.IGNORECASE):
+        advice = next(advice for sign, advice in ADVICE.items() if re.search(sign, text, re.IGNORECASE))
+        fail(f"The processes cannot work together: {text} {advice}")
 
 
 def fail(message: str, status: int = 1) -> NoReturn:

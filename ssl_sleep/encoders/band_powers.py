@@ -11,7 +11,7 @@ from torch.nn import functional as F
 from ssl_sleep.core.epochs import SFREQ, live_channels
 from ssl_sleep.encoders.scaling import Scaling
 from ssl_sleep.nn.cpu_kernels import eager_on_cpu
-from ssl_sleep.nn.fourier import fourier_transform
+from ssl_sleep.nn.fourier import density_scale, fourier_transform
 from ssl_sleep.nn.layers import full_precision
 
 EDGES = (0.5, 4, 8, 12, 16, 30)
@@ -61,9 +61,8 @@ class BandPowers(nn.Module):
             x = F.pad(x, (0, FRAME - x.shape[-1]))
         frames = x.float().unfold(-1, FRAME, HOP)
         if _is_plain_array(x):
-            spectra = torch.fft.rfft(frames * _taper())[
-                ..., round(EDGES[0] / STEP) : round(EDGES[-1] / STEP) + 1
-            ]
+            in_bands = slice(round(EDGES[0] / STEP), round(EDGES[-1] / STEP) + 1)
+            spectra = torch.fft.rfft(frames * _taper())[..., in_bands]
             return torch.addcmul(spectra.real.square(), spectra.imag, spectra.imag)
         with full_precision(x):
             real, imaginary = (frames.contiguous() @ self.transform).chunk(2, dim=-1)
@@ -109,7 +108,7 @@ def _is_plain_array(x: Tensor) -> bool:
 def _taper() -> Tensor:
     """Scaled so that squares are power per Hz. A frame's offset does not reach the lowest band."""
     taper = torch.hamming_window(FRAME)
-    return taper * (2 / (SFREQ * taper.square().sum())).sqrt()
+    return taper * density_scale(taper)
 
 
 def _frequencies() -> Tensor:

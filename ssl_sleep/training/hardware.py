@@ -54,15 +54,21 @@ def _mention_idle_cores() -> None:
 
 
 def _gpus_are_expected() -> bool:
-    if cpu_was_asked_for() or os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
-        return processes().num_processes > 1 and not cpu_was_asked_for()
-    return processes().num_processes > 1 or DRIVER.exists() or any(map(os.environ.get, GRANTS))
+    if cpu_was_asked_for():
+        return False
+    if processes().num_processes > 1:
+        return True
+    return not _gpus_are_hidden() and (DRIVER.exists() or any(map(os.environ.get, GRANTS)))
+
+
+def _gpus_are_hidden() -> bool:
+    return os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
 
 
 def _why_no_gpu() -> str:
     if cpu_was_asked_for():
         return "The CPU was asked for, by --cpu or ACCELERATE_USE_CPU."
-    if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
+    if _gpus_are_hidden():
         return "CUDA_VISIBLE_DEVICES hides every GPU."
     if torch.version.cuda is None:
         return f"torch {torch.__version__} was built without CUDA. Install a build with it."

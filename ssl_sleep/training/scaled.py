@@ -24,7 +24,6 @@ from ssl_sleep.training.devices import processes
 
 EpochReader = Callable[[Items], Tensor]
 """From items to (batch, length, channels, times), scaled."""
-Epochs = np.ndarray | EpochFile
 
 
 def scaled_input(encoder: Encoder, night: Night) -> Tensor:
@@ -68,24 +67,29 @@ def _scaling_as_read(nights: Sequence[Night], encoder: Encoder) -> EpochReader:
         EpochFile(night.values) if isinstance(night.values, Path) else night.signals for night in nights
     ]
 
-    def measure(night: Night) -> Tensor:
-        return scaling.night_statistics(signals_for(night, encoder.roles))
-
     statistics = torch.ones(2, len(nights), 1, encoder.n_chans, 1)
     if scaling.measures_night:
-        paths = _cached(nights, encoder, "statistics", measure)
-        for index, night in enumerate(nights):
-            statistics[:, index, 0] = (
-                torch.from_numpy(EpochFile(paths[index])[np.arange(2)]) if paths else measure(night)
-            )
+        for index, measured in enumerate(_night_statistics(nights, encoder)):
+            statistics[:, index, 0] = measured
+
+    def unscaled(night: int, epochs: np.ndarray) -> np.ndarray:
+        return take_channels(signals[night][epochs], picks[night])
 
     def read(items: Items) -> Tensor:
-        x = _gathered(
-            items, lambda night, epochs: take_channels(signals[night][epochs], picks[night]), encoder.n_chans
-        )
-        return scaling.scale(x.nan_to_num_(0.0, 0.0, 0.0), statistics[:, items.nights])
+        x = _gathered(items, unscaled, encoder.n_chans).nan_to_num_(0.0, 0.0, 0.0)
+        return scaling.scale(x, statistics[:, items.nights])
 
     return read
+
+
+def _night_statistics(nights: Sequence[Night], encoder: Encoder) -> list[Tensor]:
+    def measure(night: Night) -> Tensor:
+        return encoder.scaling.night_statistics(signals_for(night, encoder.roles))
+
+    paths = _cached(nights, encoder, "statistics", measure)
+    if paths is None:
+        return [measure(night) for night in nights]
+    return [torch.from_numpy(EpochFile(path)[np.arange(2)]) for path in paths]
 
 
 def _gathered(items: Items, read: Callable[[int, np.ndarray], np.ndarray], n_chans: int) -> Tensor:
