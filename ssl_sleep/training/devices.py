@@ -36,9 +36,14 @@ def processes() -> PartialState:
 
 def leave_process_group() -> None:
     """Wait for the others first: a process that exits early can break their last exchange."""
-    if torch.distributed.is_available() and torch.distributed.is_initialized():
-        processes().wait_for_everyone()
-        processes().destroy_process_group()
+    if not (torch.distributed.is_available() and torch.distributed.is_initialized()):
+        return
+    state = processes()
+    state.wait_for_everyone()
+    # Torch 2.5 holds the GIL as a group waits for its threads, which may need it. A backend lets go of it.
+    backend = torch.distributed.group.WORLD._get_backend(state.device)  # type: ignore[union-attr]
+    state.destroy_process_group()
+    del backend
 
 
 def resolve_precision(precision: Precision, begun_in: Precision | None = None) -> Precision:

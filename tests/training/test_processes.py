@@ -81,3 +81,25 @@ def test_shared_out_embedding_gives_the_same_files(outs):
     for person in range(5):
         alone, together = (np.load(folder / "embeddings" / f"night{person}.npz") for folder in outs)
         assert np.array_equal(alone["embeddings"], together["embeddings"])
+
+
+LEAVING = """
+import faulthandler, sys
+from torch import distributed
+from ssl_sleep.training.devices import leave_process_group, on_main
+
+for turn in range(60):
+    faulthandler.dump_traceback_later(120, exit=True)
+    store = distributed.FileStore(f"{sys.argv[1]}/{turn}", 2)
+    distributed.init_process_group("gloo", store=store, rank=int(sys.argv[2]), world_size=2)
+    assert on_main(lambda: turn) == turn
+    leave_process_group()
+    assert not distributed.is_initialized()
+"""
+
+
+def test_processes_that_leave_right_after_an_exchange_do_not_hang(tmp_path):
+    group = {"WORLD_SIZE": "2", "LOCAL_WORLD_SIZE": "2", "MASTER_ADDR": "127.0.0.1"}
+    both = [start("-c", LEAVING, tmp_path, rank, env=group | {"RANK": str(rank)}) for rank in range(2)]
+    for process in both:
+        finish(process)
