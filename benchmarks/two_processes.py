@@ -13,8 +13,11 @@ from benchmarks.release import ROOT
 from benchmarks.training_steps import sslapp_step, supcon_step
 from ssl_sleep.training.devices import leave_process_group
 
-STEPS = {"SSLAPP step, `paper`, batch 64": sslapp_step, "SupCon step, SleePyCo, batch 32": supcon_step}
-REPEATS = 3
+STEPS = {
+    "SSLAPP step, `paper`, batch 64": (sslapp_step, 6),
+    "SupCon step, SleePyCo, batch 32": (supcon_step, 15),
+}
+"""With how often each is repeated. Two processes seldom both get an undisturbed step."""
 
 
 def two_processes() -> str:
@@ -40,7 +43,7 @@ def _seconds(n_processes: int) -> list[float]:
 
 
 if __name__ == "__main__":
-    seconds = [timed(build, REPEATS, "ours", warm_up=True).seconds for build in STEPS.values()]
+    seconds = [timed(build, repeats, "ours", warm_up=True).seconds for build, repeats in STEPS.values()]
     if os.environ.get("RANK", "0") == "0":
         print(*seconds)
     leave_process_group()

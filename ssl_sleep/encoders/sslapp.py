@@ -11,6 +11,7 @@ from ssl_sleep.encoders.base import Encoder
 from ssl_sleep.encoders.scaling import Kind, Scaling
 from ssl_sleep.nn.attention import Attention
 from ssl_sleep.nn.layers import BatchNorm, Conv, MaxPool, Padding, flatten, initialize_normal
+from ssl_sleep.nn.wide_linear import WideLinear
 
 STEM_WIDTH = 50
 STEM_STRIDE = 6
@@ -48,7 +49,7 @@ class FlatHead(nn.Module):
     def __init__(self, channels: int, steps: int, out_dim: int, norm_scale: float) -> None:
         super().__init__()
         self.steps = steps
-        self.linear = nn.Linear(channels * steps, out_dim)
+        self.linear = WideLinear(channels * steps, out_dim)
         self.activate = nn.Sequential(nn.BatchNorm1d(out_dim), nn.LeakyReLU(0.2))
         initialize_normal(self, norm_scale)
 

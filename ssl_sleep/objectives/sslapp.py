@@ -13,6 +13,7 @@ from ssl_sleep.core.errors import InputError
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.scaling import Scaling
 from ssl_sleep.nn.layers import BatchNorm, ConvTranspose, initialize_normal
+from ssl_sleep.nn.wide_linear import WideLinear
 from ssl_sleep.objectives.base import Batch, Objective, Optim, Phase, check_choice, trainable
 from ssl_sleep.objectives.parts.losses import nt_xent
 from ssl_sleep.objectives.parts.neighbours import Positives
@@ -55,7 +56,7 @@ class Generator(nn.Module):
             nn.Linear(NOISE_DIM + N_STAGES, hidden),
             nn.BatchNorm1d(hidden),
             nn.ReLU(),
-            nn.Linear(hidden, STEPS * coarse),
+            WideLinear(hidden, STEPS * coarse),
             nn.BatchNorm1d(STEPS * coarse),
             nn.ReLU(),
         )

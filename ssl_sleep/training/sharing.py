@@ -8,10 +8,14 @@ import torch
 from accelerate.utils import broadcast
 from torch import Tensor, nn
 
+from ssl_sleep.nn.wide_linear import WideLinear
 from ssl_sleep.objectives.base import Objective
 
 FEWEST_FOR_OWN_STATISTICS = 32
 """Items in a process's part of a batch. Sharing batch norm costs an exchange in each call of each layer."""
+FEWEST_WEIGHTS_TO_GATHER = 2**25
+MOST_ITEMS_TO_GATHER = 128
+"""In a whole batch. Each process multiplies them all, which for more outlasts exchanging the product."""
 
 
 class PhaseModule(nn.Module):
@@ -36,6 +40,14 @@ def take_from_main(tensors: Iterable[Tensor]) -> None:
         joined = broadcast(torch.cat([x.reshape(-1) for x in alike]))
         for x, values in zip(alike, joined.split([x.numel() for x in alike]), strict=True):
             x.copy_(values.view(x.shape))
+
+
+def layers_that_gather(model: nn.Module, batch_size: int, device: torch.device) -> list[WideLinear]:
+    """Those whose activations are quicker to exchange than their gradients. GPUs exchange as they compute."""
+    if device.type != "cpu" or batch_size > MOST_ITEMS_TO_GATHER:
+        return []
+    wide = [layer for layer in model.modules() if isinstance(layer, WideLinear)]
+    return [layer for layer in wide if layer.weight.numel() >= FEWEST_WEIGHTS_TO_GATHER]
 
 
 class SharedNorms:

@@ -14,6 +14,7 @@ from torch.optim import SGD, Adam, AdamW, Optimizer
 
 from ssl_sleep.augment.montage import change_montage
 from ssl_sleep.core.tensor_files import as_section, section
+from ssl_sleep.nn.wide_linear import WideLinear
 from ssl_sleep.objectives.base import Batch, Objective, Optim, Phase
 from ssl_sleep.training.devices import (
     Precision,
@@ -23,7 +24,13 @@ from ssl_sleep.training.devices import (
     reuse_freed_memory,
     seed_generators,
 )
-from ssl_sleep.training.sharing import FEWEST_FOR_OWN_STATISTICS, PhaseModule, SharedNorms, take_from_main
+from ssl_sleep.training.sharing import (
+    FEWEST_FOR_OWN_STATISTICS,
+    PhaseModule,
+    SharedNorms,
+    layers_that_gather,
+    take_from_main,
+)
 from ssl_sleep.training.tweaks import compiled, recurrence_in_float32
 
 HALF_TYPES = {"bf16": torch.bfloat16, "fp16": torch.float16}
@@ -71,16 +78,9 @@ class Trainer:
         # Accelerate's own stepping would unscale every optimiser at once and update the scale per phase.
         self.scaler = torch.amp.GradScaler(self.device.type, enabled=self.precision == "fp16")
         self.models: list[nn.Module] = [objective] * len(self.phases)
+        self.gathering: list[WideLinear] = []
         if self.n_processes > 1:
-            skips_parameters = len(self.phases) > 1 or objective.leaves_parameters_unused
-            self.accelerator = make_accelerator(self.precision != "fp32", skips_parameters)
-            for parameter in self.parameters:
-                take_from_main([parameter])
-            shown = [
-                PhaseModule(objective, _parameters_of(optimizer), skips_parameters)
-                for optimizer in self.optimizers
-            ]
-            self.models = [self.accelerator.prepare(module) for module in shown]
+            self._join_processes(batch_size)
 
     @contextmanager
     def tweaked(self) -> Iterator[None]:
@@ -111,6 +111,8 @@ class Trainer:
         """Leave the objective in evaluation mode, equal in every process and needing no other."""
         self.share_buffers()
         self.shared_norms.take_out()
+        for layer in self.gathering:
+            layer.gathers = False
         if best_weights:
             self.objective.load_state_dict(best_weights)
         self.objective.eval()
@@ -156,6 +158,22 @@ class Trainer:
             optimizer.load_state_dict(saved)
         if scaler := section(tensors, "scaler"):
             self.scaler.load_state_dict({name: value.item() for name, value in scaler.items()})
+
+    def _join_processes(self, batch_size: int) -> None:
+        """Start from the main process's weights, and exchange each phase's gradients from now on."""
+        skips_parameters = len(self.phases) > 1 or self.objective.leaves_parameters_unused
+        self.accelerator = make_accelerator(self.precision != "fp32", skips_parameters)
+        for parameter in self.parameters:
+            take_from_main([parameter])
+        self.gathering = layers_that_gather(self.objective, batch_size, self.device)
+        for layer in self.gathering:
+            layer.gathers = True
+        gathered = {layer.weight for layer in self.gathering}
+        for number, optimizer in enumerate(self.optimizers):
+            exchanged = [parameter for parameter in _parameters_of(optimizer) if parameter not in gathered]
+            self.models[number] = self.accelerator.prepare(
+                PhaseModule(self.objective, exchanged, skips_parameters)
+            )
 
     def _parts(self, batch: Batch, step: int) -> list[Batch]:
         """The batch on the device, in as many parts as gradients are accumulated over."""

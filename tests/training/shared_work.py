@@ -44,11 +44,11 @@ def batches(name, step):
     return Batch(my_rows(x[:, None] if name == "supervised" else x), my_rows(torch.arange(SIZE) % 4))
 
 
-def as_it_is(name):
+def as_it_is(name, precision="fp32"):
     """With batch norm, random views and Adam."""
     with seeded(0):
         objective = create_objective(name, create_encoder("sslapp", preset="small"), preset="small")
-    train(Trainer(objective, 3, precision="fp32", joint=True, accumulate=2), partial(batches, name))
+    train(Trainer(objective, 3, precision=precision, joint=True, accumulate=2), partial(batches, name))
     return objective.state_dict()
 
 
@@ -149,11 +149,32 @@ def compiled_if_asked():
     return changes
 
 
+def with_gathering_layers(out):
+    """Every `WideLinear` is taken to be wide."""
+    state = processes()
+    with patch("ssl_sleep.training.sharing.FEWEST_WEIGHTS_TO_GATHER", 0):
+        write_tensors(out / f"gathering-sslapp-{state.process_index}.safetensors", without_chance("sslapp"))
+        write_tensors(
+            out / f"as_it_is-gathering-{state.process_index}.safetensors", as_it_is("sslapp", "bf16")
+        )
+        with seeded(0):
+            objective = create_objective("sslapp", create_encoder("sslapp", preset="small"), preset="small")
+        train(Trainer(objective, 1, precision="fp32", joint=True), partial(batches, ""))
+        if state.is_main_process:  # it would wait for ever if a layer still gathered
+            objective.encoder(torch.randn(2, 1, 3000)).sum().backward()
+        return exchanged("sslapp") if state.num_processes > 1 else None
+
+
 def main(out):
     state = processes()
     write_tensors(out / f"compiled-sslapp-{state.process_index}.safetensors", compiled_if_asked())
+    beside_gathering = with_gathering_layers(out)
     if state.num_processes > 1:
-        facts = {"exchanged": exchanged("sslapp"), "norm calls": with_shared_norms()}
+        facts = {
+            "beside gathering": beside_gathering,
+            "exchanged": exchanged("sslapp"),
+            "norm calls": with_shared_norms(),
+        }
         on_main(lambda: (out / "facts.json").write_text(json.dumps(facts)))
     for name in BY_NIGHT:
         write_tensors(out / f"within_nights-{name}-{state.process_index}.safetensors", within_nights(name))

@@ -30,14 +30,16 @@ def weights(folder, work, name, rank=0):
     return read_tensors(folder / f"{work}-{name}-{rank}.safetensors")[0]
 
 
-@pytest.mark.parametrize("name", OBJECTIVES)
+@pytest.mark.parametrize("name", [*OBJECTIVES, "gathering"])
 def test_two_processes_end_with_the_same_weights(outs, name):
     assert same_weights(weights(outs[1], "as_it_is", name, 0), weights(outs[1], "as_it_is", name, 1))
 
 
 @pytest.mark.parametrize(
     ("work", "name"),
-    [("without_chance", name) for name in OBJECTIVES] + [("within_nights", name) for name in BY_NIGHT],
+    [("without_chance", name) for name in OBJECTIVES]
+    + [("within_nights", name) for name in BY_NIGHT]
+    + [("gathering", "sslapp")],
 )
 def test_two_processes_take_the_steps_of_one_on_the_joined_batch(outs, work, name):
     alone, together = (weights(folder, work, name) for folder in outs)
@@ -48,6 +50,12 @@ def test_two_processes_take_the_steps_of_one_on_the_joined_batch(outs, work, nam
 def test_each_phase_exchanges_its_own_gradients_alone(outs):
     exchanged = json.loads((outs[1] / "facts.json").read_text())["exchanged"]
     assert len(exchanged) == 2 and all(sent == trained for sent, trained in exchanged.values())
+
+
+def test_the_gradient_of_a_layer_that_gathers_is_not_exchanged(outs):
+    exchanged = json.loads((outs[1] / "facts.json").read_text())["beside gathering"]
+    saved = {phase: trained - sent for phase, (sent, trained) in exchanged.items()}
+    assert saved == {"discriminator": 32 * 128, "generator": 64 * 488 * 8}
 
 
 def test_batch_norm_is_shared_only_among_small_batches_and_only_while_they_train(outs):
