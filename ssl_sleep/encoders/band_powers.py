@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -77,7 +76,9 @@ def median_frame(densities: Tensor) -> Tensor:
     """The median over frames, divided by the share of the mean that it has in Gaussian noise."""
     n_frames = densities.shape[-2]
     if _is_plain_array(densities):
-        ordered = torch.from_numpy(np.sort(densities.numpy(), axis=-2))
+        ordered = densities.mT.clone(memory_format=torch.contiguous_format)
+        ordered.numpy().sort()
+        ordered = ordered.mT
     else:
         ordered = densities.topk(n_frames // 2 + 1, dim=-2, largest=False).values
     middle = (ordered[..., (n_frames - 1) // 2, :] + ordered[..., n_frames // 2, :]) / 2

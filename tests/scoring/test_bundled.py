@@ -201,14 +201,17 @@ def test_another_method_without_an_encoder_uses_the_bundled_one():
     assert accuracy_score(nights[1].stages, fitted.predict(nights[1]).argmax(axis=1)) > 0.9
 
 
-def test_the_quick_band_powers_are_scipys():
+@pytest.mark.parametrize("n_epochs", [1, 12, 65, 131])
+def test_the_quick_band_powers_are_scipys(n_epochs):
     rng = np.random.default_rng(0)
-    samples = 500 + np.cumsum(rng.normal(0, 3, 12 * 3000))
+    samples = 500 + np.cumsum(rng.normal(0, 3, n_epochs * 3000))
     passed = signal.sosfiltfilt(signal.butter(4, (0.25, 36), "bandpass", fs=100, output="sos"), samples)
-    x = samples.reshape(12, 1, 3000).astype(np.float32)
-    night = Night("n", "p", "c", x, np.zeros(12, np.int8), np.ones(12, bool), (Channel("C4-M1", "eeg"),))
+    x = samples.reshape(n_epochs, 1, 3000).astype(np.float32)
+    night = Night(
+        "n", "p", "c", x, np.zeros(n_epochs, np.int8), np.ones(n_epochs, bool), (Channel("C4-M1", "eeg"),)
+    )
     for form, average in zip(measure(night), ("median", "mean"), strict=False):
-        hertz, density = signal.welch(passed.reshape(12, 3000), 100, "hamming", 400, average=average)
+        hertz, density = signal.welch(passed.reshape(n_epochs, 3000), 100, "hamming", 400, average=average)
         bands = [(hertz >= low) & (hertz <= high) for low, high in pairwise((0.5, 4, 8, 12, 16, 30))]
         expected = np.log([np.trapezoid(density[:, band], hertz[band]) for band in bands]).T
         assert form.eeg[1:-1, 0] == pytest.approx(expected[1:-1], abs=1e-3)

@@ -12,6 +12,7 @@ from torch import nn
 
 from ssl_sleep.core.epochs import N_STAGES, WAKE
 from ssl_sleep.core.errors import InputError
+from ssl_sleep.core.threads import side_by_side
 from ssl_sleep.data.night import Night
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.encoders.bands import Bands
@@ -61,11 +62,10 @@ class BandModel(Classifier):
             probabilities[live] = tempered(looked_at, usual * caution)
         return probabilities
 
-    @torch.no_grad()
     def _vote(self, forms: Sequence[Powers], wake: np.ndarray | None) -> tuple[np.ndarray, float]:
         """(epochs, 5) probabilities, and how far the networks' logits lie apart on average."""
-        x = torch.stack([as_features(inputs_of(form, wake), self.encoder) for form in forms])
-        logits = torch.stack([network(x) for network in self.networks]).double().numpy()
+        x = torch.stack(side_by_side(lambda form: as_features(inputs_of(form, wake), self.encoder), forms))
+        logits = torch.stack(side_by_side(lambda network: network(x), self.networks)).double().numpy()
         logits -= logits.mean(axis=-1, keepdims=True)
         ways = [form.as_hmc for form in forms]
         says = [1 / ways.count(way) for way in ways]  # each cohort's way of reading counts alike

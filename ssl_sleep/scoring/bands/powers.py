@@ -1,12 +1,13 @@
 """A recording as a table of band powers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from ssl_sleep.core.epochs import SFREQ, live_channels
+from ssl_sleep.core.epochs import N_TIMES, live_channels
+from ssl_sleep.core.threads import side_by_side
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.reading.channels import is_posterior
 from ssl_sleep.encoders.band_powers import (
@@ -24,9 +25,9 @@ LOST = 4.0
 LEAST_POWER = -3.0
 """In ln µV², of the strongest band. No head gives less, though what is left of pure hum does."""
 BLOCK = 2**14
-RINGING = 20 * SFREQ
-"""The samples over which the band-pass remembers, to a part in 100,000."""
-CACHED_BLOCKS = 16
+BLOCK_EPOCHS = 4
+MARGIN = (BLOCK - BLOCK_EPOCHS * N_TIMES) // 2
+"""Samples on either side of a block's epochs. Over them, the band-pass forgets all but a part in 100,000."""
 
 
 class Powers(NamedTuple):
@@ -70,7 +71,7 @@ def measure(night: Night) -> list[Powers]:
     """
     sites = sites_of([channel.name for channel in night.channels if channel.role == "eeg"])
     n_eeg = len(sites)
-    measured = [_of_channel(signal) for signal in night.signals.swapaxes(0, 1)[: n_eeg + 1]]
+    measured = side_by_side(_of_channel, list(night.signals.swapaxes(0, 1)[: n_eeg + 1]))
     medians, means = np.stack(measured, axis=2)
     eog = medians[:, n_eeg] if len(measured) > n_eeg else no_eog(len(night))
     of_means = Powers(means[:, :n_eeg], eog, sites)
@@ -81,7 +82,7 @@ def _of_channel(signal: np.ndarray) -> np.ndarray:
     """(epochs, times) in µV to (2, epochs, 5): medians, and means."""
     front_end = BandPowers()
     parts = []
-    for epochs in _band_passed(signal).split(CACHED_EPOCHS):
+    for epochs in _band_passed(signal):
         densities = front_end.densities(epochs)
         parts.append(torch.stack([median_frame(densities), densities.mean(dim=-2)]))
     densities = torch.cat(parts, dim=1)
@@ -96,17 +97,23 @@ def _of_channel(signal: np.ndarray) -> np.ndarray:
     return powers
 
 
-def _band_passed(signal: np.ndarray) -> torch.Tensor:
-    """The encoder's own band-pass, in overlapping blocks: quicker than its transform of the whole night."""
-    samples = torch.tensor(signal, dtype=torch.float32).nan_to_num_(0.0, 0.0, 0.0).flatten()
-    hop = BLOCK - 2 * RINGING
-    # Mirrored through the first and the last sample, so that neither end is a step.
-    before = 2 * samples[0] - samples[1 : RINGING + 1].flip(0)
-    after = 2 * samples[-1] - samples[-RINGING - 1 : -1].flip(0)
-    padded = torch.cat([before, samples, after, after[-1:].expand(-len(samples) % hop)])
+def _band_passed(signal: np.ndarray) -> Iterator[torch.Tensor]:
+    """The encoder's own band-pass, a few epochs at a time, which is quicker than the whole night at once."""
     gain = band_gain(PASS_BAND, torch.fft.rfftfreq(BLOCK))
-    passed = []
-    for blocks in padded.unfold(0, BLOCK, hop).split(CACHED_BLOCKS):
+    for first in range(0, len(signal), CACHED_EPOCHS):
+        count = min(CACHED_EPOCHS, len(signal) - first)
+        blocks = _with_margins(signal, first, count).unfold(0, BLOCK, BLOCK_EPOCHS * N_TIMES)
         spectra = torch.fft.rfft(blocks - blocks.mean(dim=1, keepdim=True))
-        passed.append(torch.fft.irfft(spectra.mul_(gain))[:, RINGING:-RINGING])
-    return torch.cat(passed).flatten()[: len(samples)].view(signal.shape)
+        passed = torch.fft.irfft(spectra.mul_(gain))[:, MARGIN:-MARGIN]
+        yield passed.reshape(-1, N_TIMES)[:count]
+
+
+def _with_margins(signal: np.ndarray, first: int, count: int) -> torch.Tensor:
+    """The samples of so many epochs and a margin on either side, filled up to whole blocks."""
+    around = signal[max(0, first - 1) : first + count + 1]
+    samples = torch.tensor(around, dtype=torch.float32).nan_to_num_(0.0, 0.0, 0.0).flatten()
+    # The night is mirrored through its first and its last sample, so that neither end is a step.
+    before = 2 * samples[0] - samples[1 : MARGIN + 1].flip(0)
+    after = 2 * samples[-1] - samples[-MARGIN - 1 : -1].flip(0)
+    filling = after[-1:].expand(-count % BLOCK_EPOCHS * N_TIMES)
+    return torch.cat([before, samples, after, filling])[N_TIMES if first else 0 :]
