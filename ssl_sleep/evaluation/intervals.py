@@ -5,7 +5,7 @@ truth three times in four. So the bootstrap gives only the standard error, and S
 """
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 RESAMPLES = 1000
 LEVEL = 0.95
@@ -38,4 +38,4 @@ def score_interval(score: float, resampled: np.ndarray, n_people: int, least: fl
 
 def _margin(resampled: np.ndarray, n_people: int) -> float:
     standard_error = resampled.std() * np.sqrt(n_people / (n_people - 1))
-    return float(stats.t.ppf((1 + LEVEL) / 2, n_people - 1) * standard_error)
+    return float(special.stdtrit(n_people - 1, (1 + LEVEL) / 2) * standard_error)

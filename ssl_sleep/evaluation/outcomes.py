@@ -1,5 +1,6 @@
 """One fitted model's predictions on its test epochs: the unit from which all results are computed."""
 
+import io
 import json
 import zipfile
 from collections.abc import Iterable, Sequence
@@ -118,16 +119,18 @@ class Outcome:
 
     def save(self, folder: Path) -> None:
         about = {"format_version": FORMAT_VERSIONS["results"], "key": self.key, "facts": self.facts}
+        archive = io.BytesIO()  # in a file, each member would cost several seeks and writes
+        np.savez(
+            archive,
+            about=np.frombuffer(json.dumps(about).encode(), np.uint8),
+            truth=self.truth,
+            predicted=self.predicted,
+            confidence=self.confidence,
+            labelled=np.packbits(self.labelled),
+            n_training_epochs=len(self.labelled),
+        )
         with written_aside(folder / self.key.file_name) as aside:
-            np.savez(
-                aside,
-                about=np.frombuffer(json.dumps(about).encode(), np.uint8),
-                truth=self.truth,
-                predicted=self.predicted,
-                confidence=self.confidence,
-                labelled=np.packbits(self.labelled),
-                n_training_epochs=len(self.labelled),
-            )
+            aside.write_bytes(archive.getbuffer())
 
     @classmethod
     def load(cls, path: Path) -> Self:

@@ -1,14 +1,18 @@
 from dataclasses import replace
 from html.parser import HTMLParser
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import wilcoxon
+from sklearn.decomposition import PCA
 from sklearn.metrics import f1_score
+from sklearn.preprocessing import scale
 
 from ssl_sleep import InputError, Sweep, sweep
 from ssl_sleep.evaluation.compare import compare
 from ssl_sleep.evaluation.outcomes import Outcome
+from ssl_sleep.evaluation.report import save_view
 from tests.support import embedded_nights
 
 QUICK = Sweep(("linear",), (0.1, 0.5), seeds=1)
@@ -69,3 +73,13 @@ def test_compare_pairs_people(tmp_path):
     assert row["difference"] == pytest.approx((sum(by_person[0]) - sum(by_person[1])) / 8, abs=1e-5)
     with pytest.raises(InputError, match="other than a comparison"):
         compare([tmp_path / "=clear", tmp_path / "noisy"], tmp_path / "noisy")
+
+
+def test_the_view_is_scikit_learns_principal_plane(tmp_path):
+    rng = np.random.default_rng(0)
+    embeddings = (rng.normal(size=(300, 6)) @ rng.normal(size=(6, 6))).astype(np.float32)
+    embeddings[:, 2] = 0.1
+    save_view(tmp_path, embeddings, np.arange(300))
+    with np.load(tmp_path / "view.npz") as view:
+        expected = PCA(2).fit_transform(scale(embeddings[view["stages"]].astype(float)))
+        assert np.abs(view["points"]) == pytest.approx(np.abs(expected), abs=1e-4)

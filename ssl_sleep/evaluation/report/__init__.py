@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from scipy import linalg
 
 from ssl_sleep.core.errors import notice
 from ssl_sleep.core.files import write_table, write_text, written_aside
@@ -29,12 +30,9 @@ VIEW_POINTS = 2500
 
 def save_view(folder: Path, embeddings: np.ndarray, stages: np.ndarray) -> None:
     """Keep the first two principal components of some test epochs, for the report."""
-    from sklearn.decomposition import PCA
-    from sklearn.preprocessing import scale
-
     chosen = np.random.default_rng(0).permutation(len(stages))[:VIEW_POINTS]
     if min(len(chosen), embeddings.shape[1]) >= 2 and embeddings[chosen].std(axis=0).any():
-        points = PCA(2, random_state=0).fit_transform(scale(embeddings[chosen].astype(float)))
+        points = _principal_plane(embeddings[chosen].astype(float))
         with written_aside(folder / "view.npz") as aside:
             np.savez(aside, points=points.astype(np.float32), stages=stages[chosen])
 
@@ -70,6 +68,16 @@ def render(path: Path, template: str, **content: Any) -> None:
     pages = Environment(loader=PackageLoader(__name__, "."), autoescape=True, undefined=StrictUndefined)
     pages.filters |= {"percent": percent, "points": _points, "regime": REGIMES.get}
     write_text(path, pages.get_template(template).render(**content))
+
+
+def _principal_plane(rows: np.ndarray) -> np.ndarray:
+    """(rows, 2), after standardising each column. Importing scikit-learn's would take over a second."""
+    deviations = rows.std(axis=0)
+    standard = (rows - rows.mean(axis=0)) / np.where(deviations > 0, deviations, 1)
+    _, directions = linalg.eigh(
+        standard.T @ standard, subset_by_index=(len(deviations) - 2, len(deviations) - 1)
+    )
+    return standard @ directions[:, ::-1]
 
 
 def _figures(results: Results, group: Group, training_log: Path | None) -> dict[str, Any]:

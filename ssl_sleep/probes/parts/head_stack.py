@@ -5,7 +5,7 @@ gradients are written out here, and a test holds them to those of the plain netw
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import count
+from itertools import count, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -96,33 +96,46 @@ def _train_stack(table: np.ndarray, lessons: Sequence[Lesson], device: torch.dev
     shares = counted / sizes
     factors = counted.mT / torch.tensor([lesson.scale for lesson in lessons], device=device).view(-1, 1, 1)
 
-    for rows, targets in _batches(lessons):
-        learning = slice(len(rows))  # those at the end have finished
-        x = torch.from_numpy(table.take(rows, axis=0)).to(device)
-        x = x.sub_(shares[learning] @ x).mul_(factors[learning])
+    for n_learning, batches in groupby(_batches(lessons), lambda batch: len(batch[0])):
+        learning = slice(n_learning)  # those at the end have finished
         moving, moving_means, moving_squares = (
             [tensor[learning] for tensor in tensors] for tensors in (weights, means, squares)
         )
-        gradients = _gradients(_Weights(*moving), x, targets.to(device), shares[learning])
-        adam(
-            moving,
-            list(gradients),
-            moving_means,
-            moving_squares,
-            [],
-            steps_taken,
-            fused=device.type in ("cpu", "cuda"),
-            amsgrad=False,
-            beta1=BETAS[0],
-            beta2=BETAS[1],
-            lr=LEARNING_RATE,
-            weight_decay=0.0,
-            eps=1e-8,
-            maximize=False,
-        )
+        row_shares = shares[learning]
+        row_factors = factors[learning]
+        for rows, targets in batches:
+            x = torch.from_numpy(table.take(rows, axis=0)).to(device)
+            x = x.sub_(torch.bmm(row_shares, x)).mul_(row_factors)
+            gradients = _gradients(_Weights(*moving), x, targets.to(device), row_shares)
+            _adam_step(moving, list(gradients), moving_means, moving_squares, steps_taken)
     for index, views in enumerate(own):
         for view, stacked in zip(views, weights, strict=True):
             view.copy_(stacked[index])
+
+
+def _adam_step(
+    weights: list[Tensor],
+    gradients: list[Tensor],
+    means: list[Tensor],
+    squares: list[Tensor],
+    steps: list[Tensor],
+) -> None:
+    adam(
+        weights,
+        gradients,
+        means,
+        squares,
+        [],
+        steps,
+        fused=weights[0].device.type in ("cpu", "cuda"),
+        amsgrad=False,
+        beta1=BETAS[0],
+        beta2=BETAS[1],
+        lr=LEARNING_RATE,
+        weight_decay=0.0,
+        eps=1e-8,
+        maximize=False,
+    )
 
 
 def _batches(lessons: Sequence[Lesson]) -> Iterator[tuple[np.ndarray, Tensor]]:

@@ -1,7 +1,6 @@
 """Whether a channel is sleep EEG at all. No scoring is needed for that."""
 
 import numpy as np
-from scipy.stats import kurtosis
 
 FEWEST_EPOCHS = 60
 FEWEST_FOR_A_COURSE = 240
@@ -23,7 +22,7 @@ def unlike_eeg(powers: np.ndarray, signal: np.ndarray | None = None) -> str | No
     powers = powers[live]
     if signal is not None:
         sample = signal[live[:: max(1, len(live) // SAMPLED_EPOCHS)]].astype(np.float64)
-        if np.median(kurtosis(sample, axis=1)) > MOST_KURTOSIS:
+        if np.median(_excess_kurtosis(sample)) > MOST_KURTOSIS:
             return "it has sharp spikes in most epochs, as a heart gives"
     flattest, steepest = np.percentile(powers[:, 0] - powers[:, -1], (10, 90))
     if steepest < FLAT_SLOPE:
@@ -35,3 +34,9 @@ def unlike_eeg(powers: np.ndarray, signal: np.ndarray | None = None) -> str | No
     if len(live) >= FEWEST_FOR_A_COURSE and not persists.any():
         return "its spectrum follows no course over the hours, like noise or constant artefact"
     return None
+
+
+def _excess_kurtosis(epochs: np.ndarray) -> np.ndarray:
+    """Of each. Importing SciPy's would take longer than checking six nights."""
+    squares = np.square(epochs - epochs.mean(axis=1, keepdims=True))
+    return np.square(squares).mean(axis=1) / np.square(squares.mean(axis=1)) - 3
