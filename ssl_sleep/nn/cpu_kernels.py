@@ -7,6 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+PARTS = 8
+FEWEST_ROWS_TO_PART = 4096
+
 
 def eager_on_cpu(x: Tensor) -> bool:
     """Whether values may be read for free, and no compiler or exporter is tracing."""
@@ -38,10 +41,19 @@ class _ConvolutionOfThree(torch.autograd.Function):
         for_weight = None
         if needs_weight:
             # Taken end to end, each signal's edge meets the next one's, where there should be a zero.
-            before = all_g[1:].T @ all_x[:-1] - g[1:, 0].T @ x[:-1, -1]
-            after = all_g[:-1].T @ all_x[1:] - g[:-1, -1].T @ x[1:, 0]
-            for_weight = torch.stack([before, all_g.T @ all_x, after], dim=-1).unsqueeze(2)
+            before = _summed_products(all_g[1:], all_x[:-1]) - g[1:, 0].T @ x[:-1, -1]
+            after = _summed_products(all_g[:-1], all_x[1:]) - g[:-1, -1].T @ x[1:, 0]
+            for_weight = torch.stack([before, _summed_products(all_g, all_x), after], dim=-1).unsqueeze(2)
         return for_x, for_weight, all_g.sum(dim=0) if needs_bias else None
+
+
+def _summed_products(left: Tensor, right: Tensor) -> Tensor:
+    """``left.T @ right``. Threads share a long sum badly, so each gets rows of its own."""
+    if len(left) < FEWEST_ROWS_TO_PART:
+        return left.T @ right
+    rest = len(left) % PARTS
+    parts = left[rest:].unflatten(0, (PARTS, -1)).mT @ right[rest:].unflatten(0, (PARTS, -1))
+    return parts.sum(dim=0).addmm_(left[:rest].T, right[:rest])
 
 
 def dropout(x: Tensor, ratio: float) -> Tensor:

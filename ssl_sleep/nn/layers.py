@@ -50,8 +50,10 @@ class Conv(nn.Conv1d):
         if narrow and eager_on_cpu(x) and not x.requires_grad:
             # On one channel, a product with the patches is up to three times quicker than any convolution.
             patches = F.pad(x.squeeze(1), (left, right)).unfold(1, width, stride).contiguous()
-            by_tap = self.kernel().squeeze(1).T.contiguous()  # in this order, its gradient is quicker too
-            return F.linear(patches, by_tap.T, self.bias).transpose(1, 2)
+            # With a kernel for each signal, threads share its gradient better.
+            by_tap = self.kernel().squeeze(1).T.contiguous().expand(len(x), -1, -1)
+            steps = patches @ by_tap if self.bias is None else torch.baddbmm(self.bias, patches, by_tap)
+            return steps.transpose(1, 2)
         if stride == dilation == 1 and self._is_large_on_cpu(x):
             if width in WIDTHS and x.shape[-1] >= FEWEST_STEPS:
                 return tiled_convolution(x, self.kernel(), self.bias, left, right)

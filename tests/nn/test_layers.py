@@ -49,6 +49,7 @@ def test_convolution(width, stride, padding, dilation, zeros, channels, is_input
 )
 def test_convolution_of_many_channels(width, padding, zeros, kernel, frozen, monkeypatch):
     monkeypatch.setattr("ssl_sleep.nn.tiled_convolution.CACHED_VALUES", 30_000)  # two signals at a time
+    monkeypatch.setattr("ssl_sleep.nn.cpu_kernels.FEWEST_ROWS_TO_PART", 340)  # the middle tap has them
     conv = Conv(64, 70, width, padding=padding, bias=width != 7)
     conv.weight.requires_grad_(frozen != "weight")
     x = torch.randn(5, 64, 68, requires_grad=frozen != "input")
