@@ -127,10 +127,14 @@ def fit(
         scale_by_night: Standardise each night's embeddings by that night. It helps across montages.
     """
     from ssl_sleep.scoring.stager import fit_stager
+    from ssl_sleep.training.forecast import forecasts_for
+    from ssl_sleep.training.hardware import warn_of_hardware
 
     require_replaceable(out, "stager")
-    stager = fit_stager(encoder, data, method=method, seed=seed, read=read, scale_by_night=scale_by_night)
-    stager.save(out)
+    warn_of_hardware()
+    with forecasts_for(out):
+        stager = fit_stager(encoder, data, method=method, seed=seed, read=read, scale_by_night=scale_by_night)
+        stager.save(out)
     kind = "simulated labels" if stager.simulated else "labels"
     made = "The bundled stager as adapted with" if stager.model.method == "bands" else "A stager fitted on"
     print(f"{made} {sum(stager.labels_per_stage):,} {kind} is in {out}")

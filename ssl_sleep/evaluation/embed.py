@@ -19,6 +19,7 @@ from ssl_sleep.encoders.saving import as_encoder, scaling_record
 from ssl_sleep.evaluation.leakage import seen_people
 from ssl_sleep.probes.parts.embedding import embed_night
 from ssl_sleep.training.devices import claimed, my_share, on_main, processes
+from ssl_sleep.training.forecast import Forecast
 from ssl_sleep.training.hardware import warn_of_hardware
 
 
@@ -55,11 +56,14 @@ def embed(source: Encoder | PathLike, data: Data, out: Path, read: ReadOptions) 
     with claimed(out):
         on_main(lambda: begin_or_continue(out / "config.json", "embeddings", *encoder_record(encoder)))
         mine = my_share(nights)
+        work = f"Embedding {len(nights):,} night(s)"
+        forecast = Forecast(out, work, sum(map(len, mine)), "fp32", processes().is_main_process)
         with progress_bar("Embedding", len(mine)) as show:
             for done, night in enumerate(mine, 1):
                 write_embeddings(
                     out, replace(night, **spent), embed_night(encoder, night), night.person in seen
                 )
                 show(done)
+                forecast.advance(len(night))
         processes().wait_for_everyone()
     return len(nights)

@@ -2,6 +2,9 @@
 
 import json
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import datetime
 from pathlib import Path
 
@@ -11,16 +14,21 @@ from ssl_sleep.training.hardware import hardware
 RECORD = "devices.jsonl"
 MEASURED_SECONDS = 3
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
 
 class Forecast:
-    """For ``total`` equal parts of ``work``."""
+    """For ``total`` equal parts of ``work``. Without a ``folder``, it speaks only inside `forecasts_for`."""
 
-    def __init__(self, folder: Path, work: str, total: int, precision: str, is_kept: bool) -> None:
-        self.path = folder / RECORD
+    def __init__(
+        self, folder: Path | None, work: str, total: int, precision: str, is_kept: bool = True
+    ) -> None:
+        self.folder = folder
+        self.collected = _collected.get()
         self.work = work
         self.total = total
         self.precision = precision
-        self.is_due = is_kept
+        self.is_due = is_kept and (folder is not None or self.collected is not None)
         self.done = 0
         self.seconds = 0.0
         self.resume()
@@ -46,8 +54,23 @@ class Forecast:
             "precision": self.precision,
             "expected_seconds": round(seconds, 1),
         }
-        with self.path.open("a", encoding="utf-8") as file:
-            file.write(json.dumps(record) + "\n")
+        if self.folder is not None:
+            _keep(self.folder, [json.dumps(record)])
+        elif self.collected is not None:
+            self.collected.append(json.dumps(record))
+
+
+@contextmanager
+def forecasts_for(folder: Path) -> Iterator[None]:
+    """For work that writes ``folder`` only at its end. Its forecasts are kept there afterwards."""
+    folder = folder.absolute()  # the work may replace the working directory
+    lines: list[str] = []
+    token = _collected.set(lines)
+    try:
+        yield
+    finally:
+        _collected.reset(token)
+    _keep(folder, lines)
 
 
 def in_words(seconds: float) -> str:
@@ -55,3 +78,8 @@ def in_words(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
     return f"{max(1, round(seconds))} s"
+
+
+def _keep(folder: Path, lines: list[str]) -> None:
+    with (folder / RECORD).open("a", encoding="utf-8") as file:
+        file.writelines(f"{line}\n" for line in lines)

@@ -33,7 +33,7 @@ NOT_FINITE_ADVICE = (
 
 
 class Journal:
-    """What the loop tells of its progress. This one keeps nothing."""
+    """What the loop tells of its progress. This one keeps nothing, and only makes a `Forecast`."""
 
     def resume(self, trainer: Trainer, keeper: Keeper) -> int:
         """Restore both to where they were, and return the steps already taken."""
@@ -42,6 +42,7 @@ class Journal:
     @contextmanager
     def following(self, trainer: Trainer, done: int) -> Iterator[None]:
         """Held for as long as the steps go on."""
+        self.forecast = Forecast(None, f"Training, {trainer.steps:,} steps", trainer.steps, trainer.precision)
         yield
 
     def is_due(self, trainer: Trainer, step: int) -> bool:
@@ -50,6 +51,7 @@ class Journal:
 
     def write(self, trainer: Trainer, keeper: Keeper, rows: list[Row], batch: Batch) -> None:
         """Take the rows since the last review; ``batch`` is that of the last row."""
+        self.forecast.advance(len(rows))
 
 
 class FolderJournal(Journal):

@@ -7,7 +7,8 @@ from types import SimpleNamespace
 import pytest
 import torch
 
-from ssl_sleep import Recipe, Stage, Sweep, Training, run_recipe
+from ssl_sleep import ReadOptions, Recipe, Stage, Sweep, Training, run_recipe
+from ssl_sleep.cli import commands
 from ssl_sleep.training import forecast, hardware
 from tests.support import signal_nights
 
@@ -89,3 +90,21 @@ def test_a_run_and_its_sweep_print_and_record_their_devices(tmp_path, caplog):
     assert sorted(record["work"] for record in records) == sorted(works)
     for record in records:
         assert f"on {record['devices']}, in fp32" in caplog.text and record["precision"] == "fp32"
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "works"),
+    [
+        (commands.embed, {}, ["Embedding"]),
+        (commands.fit, {"method": "linear"}, ["Embedding"]),
+        (commands.fit, {"method": "finetune"}, ["Training,"]),
+    ],
+)
+def test_embedding_and_fitting_print_and_record_their_devices(tmp_path, caplog, command, options, works):
+    caplog.set_level(logging.INFO, "ssl_sleep")
+    command(
+        encoder="frugal-sim", out=tmp_path / "out", read=ReadOptions(), data=signal_nights(2, 10), **options
+    )
+    records = list(map(json.loads, (tmp_path / "out" / "devices.jsonl").read_text().splitlines()))
+    assert [record["work"].split()[0] for record in records] == works
+    assert f"on {hardware.hardware()}, in {records[0]['precision']}" in caplog.text

@@ -11,6 +11,7 @@ from ssl_sleep.core.progress import progress_bar
 from ssl_sleep.data.night import Night
 from ssl_sleep.encoders import Encoder
 from ssl_sleep.training.devices import processes
+from ssl_sleep.training.forecast import Forecast
 from ssl_sleep.training.scaled import scaled_input
 
 CPU_BATCH = 64
@@ -44,8 +45,10 @@ def embedded(encoder: Encoder, night: Night) -> Night:
 
 def embed_in_memory(encoder: Encoder, nights: Sequence[Night]) -> list[Night]:
     done = []
+    forecast = Forecast(None, f"Embedding {len(nights):,} night(s)", sum(map(len, nights)), "fp32")
     with progress_bar("Embedding", len(nights)) as show:
         for night in nights:
             done.append(embedded(encoder, night))
             show(len(done))
+            forecast.advance(len(night))
     return done
