@@ -39,6 +39,14 @@ def score_night(variant: Variant, path: Path) -> Callable[[], object]:
     return lambda: score_recording(path, stager, ReadOptions(eeg=(EEG,), eog=(EOG,))).probabilities
 
 
+def score_night_on_one_thread(path: Path) -> Callable[[], object]:
+    """For torch's profiler, which sees no other."""
+    import torch
+
+    torch.set_num_threads(1)
+    return score_night("ours", path)
+
+
 def score_command(variant: Variant, path: Path) -> Callable[[], object]:
     """To a CSV file, in a process of its own. Ours also writes its picture, statistics and annotations."""
     if variant == "reference":

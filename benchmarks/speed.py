@@ -30,6 +30,8 @@ TRAINING = {
 }
 HEADER = ["Work", "Against", "Theirs (s)", "Ours (s)", "Ratio"]
 PREPARED_NIGHTS = 8
+BRIEF = (supcon_step, scoring.score_night)
+"""Work of a second or so, which is repeated three times as often on both sides."""
 
 Build = Callable[..., Callable[[], object]]
 
@@ -58,8 +60,9 @@ def _against_others(scratch: Path, features: Path | None, repeats: int) -> list[
     rows = []
 
     def compare(name: str, against: str, build: Build, *arguments: object) -> tuple[Timing, Timing]:
+        count = 3 * repeats if build in BRIEF else repeats
         theirs, ours = (
-            in_fresh_process(timed, build, repeats, side, *arguments) for side in ("reference", "ours")
+            in_fresh_process(timed, build, count, side, *arguments) for side in ("reference", "ours")
         )
         rows.append(_row(name, against, theirs, ours))
         return theirs, ours
@@ -86,7 +89,7 @@ def _against_others(scratch: Path, features: Path | None, repeats: int) -> list[
     simulate(scratch / "night", subjects=1, seed=1, hours=scoring.HOURS)
     (night,) = (scratch / "night").rglob("*-PSG.edf")
     _, ours = compare("Scoring a simulated night of 8 h, warm", "YASA", scoring.score_night, night)
-    profile = in_fresh_process(profiled, scoring.score_night, "ours", night)
+    profile = in_fresh_process(profiled, scoring.score_night_on_one_thread, night)
     profiles["Scoring, warm"] = profile.row(ours.seconds, matrix_peak("fp32"))
     compare("The same, as a whole process", "YASA", scoring.score_command, night)
     profiles["A `context` fit"] = in_fresh_process(profiled, sweeps.context_fit, scratch / "edf").row(
