@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 # Processes wait for each other while one prepares a cohort or finishes its folds.
 PATIENCE = timedelta(hours=24)
-LARGE_NETWORK = 1_000_000  # parameters
+LARGE_NETWORK = 100_000  # parameters
 # From glibc's malloc.h.
 M_TRIM_THRESHOLD = -1
 M_MMAP_MAX = -4

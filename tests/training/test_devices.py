@@ -28,7 +28,7 @@ def test_shared_norms_leave_the_network_as_it_was_with_what_they_learned():
     assert shared[0].running_mean.any()
 
 
-@pytest.mark.parametrize(("width", "calls"), [(10, 0), (1001, 1)])
+@pytest.mark.parametrize(("width", "calls"), [(300, 0), (320, 1)])
 def test_the_allocator_is_tuned_where_training_of_a_large_encoder_starts(width, calls, monkeypatch):
     made = []
     monkeypatch.setattr(devices, "_tune_allocator", lambda: made.append(True))
