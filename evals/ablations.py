@@ -23,7 +23,7 @@ def main(
 ) -> pd.DataFrame:
     """
     Args:
-        study: Which study; an unknown name lists them all.
+        study: Which study; an unknown name lists them all. Or the .py file of your own.
         out: The folder for the variants and their comparison. An interrupted study continues there.
         data: A store, a folder of recordings, simulated, or a name such as sleep-edf-20.
         preset: The published sizes, or sizes for a CPU.

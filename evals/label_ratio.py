@@ -17,7 +17,7 @@ def main(
     Args:
         out: The folder for the results. An interrupted sweep continues there.
         data: A store, a folder of recordings or of embeddings, simulated, or a name such as sleep-edf-20.
-        encoder: A saved encoder's folder, a bundled name or a Hub id. Embeddings need none.
+        encoder: An encoder's folder, name or Hub id. Embeddings need none.
         test_data: Other people to test on, in place of a split of --data.
     """
     return sweep(data, out, encoder=encoder, test_data=test_data, plan=plan, read=read)

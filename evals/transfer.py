@@ -20,7 +20,7 @@ def main(
         source: The cohort that the encoder was pretrained on, read with the encoder's channels.
         target: The cohort to test on. The flags for reading apply to it.
         out: The folder for the results. An interrupted sweep continues there.
-        encoder: A saved encoder's folder, a bundled name or a Hub id. Embeddings need none.
+        encoder: An encoder's folder, name or Hub id. Embeddings need none.
     """
     return transfer(source, target, out, encoder=encoder, plan=plan, read=read)
 

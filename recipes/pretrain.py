@@ -87,7 +87,7 @@ def recipe(
     Args:
         preset: paper has each method's published sizes; small gives all the same short budget.
         objective: Any objective; an unknown name lists them all.
-        encoder: Any encoder of the zoo.
+        encoder: Any encoder: built in, from a --plugin, or braindecode:MODEL.
         label_ratio: The share of the training people's labels, for an objective that uses labels.
         form: By default improved under the small preset, and published under paper.
     """

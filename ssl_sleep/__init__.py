@@ -13,6 +13,7 @@ from ssl_sleep.core.version import __version__ as __version__
 answer_to_old_names()
 
 _HOMES = {
+    "augment.views": ("TwoViews",),
     "cli.launch": ("launch",),
     "core.epochs": ("STAGES",),
     "core.errors": ("InputError", "TrainingError"),
@@ -21,6 +22,7 @@ _HOMES = {
     "data.options": ("ReadOptions",),
     "data.source": ("open_data",),
     "encoders": ("Encoder", "create_encoder", "list_encoders", "register_encoder"),
+    "encoders.checks": ("check_encoder",),
     "encoders.saving": ("load_encoder", "push_encoder", "save_encoder"),
     "encoders.scaling": ("Equalising", "Scaling"),
     "evaluation.plan": ("Sweep",),
@@ -34,6 +36,8 @@ _HOMES = {
     "interop.transformer": ("EncoderTransformer",),
     "objectives": ("list_objectives", "register_objective"),
     "objectives.base": ("Batch", "BatchSpec", "Objective", "Optim", "Phase"),
+    "objectives.checks": ("check_objective",),
+    "objectives.parts.losses": ("gather", "group_contrast", "nt_xent", "siamese_loss"),
     "scoring.stager": ("fit_stager", "load_stager"),
     "training.stopping": ("EarlyStopping",),
 }
@@ -41,6 +45,7 @@ _MODULES = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_MODULES)
 
 if TYPE_CHECKING:
+    from ssl_sleep.augment.views import TwoViews as TwoViews
     from ssl_sleep.cli.launch import launch as launch
     from ssl_sleep.core.epochs import STAGES as STAGES
     from ssl_sleep.core.errors import InputError as InputError
@@ -53,6 +58,7 @@ if TYPE_CHECKING:
     from ssl_sleep.encoders import create_encoder as create_encoder
     from ssl_sleep.encoders import list_encoders as list_encoders
     from ssl_sleep.encoders import register_encoder as register_encoder
+    from ssl_sleep.encoders.checks import check_encoder as check_encoder
     from ssl_sleep.encoders.saving import load_encoder as load_encoder
     from ssl_sleep.encoders.saving import push_encoder as push_encoder
     from ssl_sleep.encoders.saving import save_encoder as save_encoder
@@ -79,6 +85,11 @@ if TYPE_CHECKING:
     from ssl_sleep.objectives.base import Objective as Objective
     from ssl_sleep.objectives.base import Optim as Optim
     from ssl_sleep.objectives.base import Phase as Phase
+    from ssl_sleep.objectives.checks import check_objective as check_objective
+    from ssl_sleep.objectives.parts.losses import gather as gather
+    from ssl_sleep.objectives.parts.losses import group_contrast as group_contrast
+    from ssl_sleep.objectives.parts.losses import nt_xent as nt_xent
+    from ssl_sleep.objectives.parts.losses import siamese_loss as siamese_loss
     from ssl_sleep.scoring.stager import fit_stager as fit_stager
     from ssl_sleep.scoring.stager import load_stager as load_stager
     from ssl_sleep.training.stopping import EarlyStopping as EarlyStopping

@@ -42,3 +42,13 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SSL_SLEEP_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture
+def own_registries(monkeypatch):
+    """What a test registers is forgotten after it."""
+    from ssl_sleep.encoders import ENCODERS
+    from ssl_sleep.objectives import OBJECTIVES
+
+    for registry in (ENCODERS, OBJECTIVES):
+        monkeypatch.setattr(registry, "entries", dict(registry.entries))

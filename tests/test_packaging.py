@@ -139,7 +139,7 @@ def test_the_declared_dependencies_are_those_imported():
                 names = [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
                 modules |= {name.partition(".")[0] for name in names}
     providers = packages_distributions()
-    foreign = modules - {"ssl_sleep", *sys.stdlib_module_names}
+    foreign = modules - {"ssl_sleep", *sys.stdlib_module_names, *PROJECT["optional-dependencies"]}
     imported = {canonicalize_name(providers[module][0]) for module in foreign}
     requirements = list(map(Requirement, PROJECT["dependencies"]))
     assert imported == {canonicalize_name(requirement.name) for requirement in requirements}

@@ -18,7 +18,7 @@ from ssl_sleep import Night, Sweep, load_stager, sweep
 from ssl_sleep.core.epochs import WAKE
 from ssl_sleep.data.splits import count_labels, draw_labels, hold_out, keep_labels
 from ssl_sleep.encoders.bands import Bands
-from ssl_sleep.encoders.saving import untrained_twin
+from ssl_sleep.encoders.untrained import untrained_twin
 from ssl_sleep.scoring.bands.adapting import adapted
 from ssl_sleep.scoring.bands.model import BandModel
 from ssl_sleep.scoring.bands.training import Table

@@ -68,7 +68,19 @@ AUGMENTATIONS: dict[str, tuple[View, View]] = {
 
 @dataclass(frozen=True)
 class TwoViews:
-    """Draws two views of (batch, channels, times), in which 1 µV has the size ``microvolt``."""
+    """Draws two random views of a batch of scaled (batch, channels, times), on its device.
+
+    Args:
+        name: ``sleepyco``, ``noise``, ``scaling``, ``noise+scaling``, ``quantisation``, ``reflection``,
+            ``weak-strong`` or ``none``.
+        microvolt: How large 1 µV is in the batch: ``encoder.scaling.microvolt``.
+
+    Raises:
+        InputError: The name is unknown.
+
+    Example:
+        >>> first, second = TwoViews("noise", encoder.scaling.microvolt)(batch.x)
+    """
 
     name: str = "sleepyco"
     microvolt: float = 1.0

@@ -93,7 +93,7 @@ def embed(encoder: str, out: Path, read: ReadOptions, data: tuple[str, ...] = ("
     """Write each night's embeddings as NIGHT.npz.
 
     Args:
-        encoder: A saved encoder's folder, a bundled name or a Hub id.
+        encoder: An encoder's folder, name or Hub id.
         out: The folder for the embeddings.
         data: A store, a folder of recordings, simulated, or a name such as sleep-edf-20.
     """
@@ -119,7 +119,7 @@ def fit(
 
     Args:
         out: The stager's folder.
-        encoder: A saved encoder's folder, a bundled name or a Hub id. Without it, the bundled stager goes on
+        encoder: An encoder's folder, name or Hub id. Without it, the bundled stager goes on
             learning, with or without labels.
         data: Nights with some or all epochs scored. Unscored nights help the context method too.
         method: How the stager is fitted, such as linear or finetune; an unknown name lists them all.
@@ -179,7 +179,7 @@ def suggest(
     Args:
         data: Embeddings, or recordings with --encoder. Stages that are already scored guide the choice.
         budget: How many epochs.
-        encoder: A saved encoder's folder, a bundled name or a Hub id, for recordings.
+        encoder: An encoder's folder, name or Hub id, for recordings.
         out: A new CSV file. Without it, the list is printed.
         seed: Seeds the choice.
     """
@@ -208,7 +208,7 @@ def export(encoder: Positional[str], out: Path) -> None:
     """Export an encoder to torch.export or ONNX.
 
     Args:
-        encoder: A saved encoder's folder, a bundled name or a Hub id.
+        encoder: An encoder's folder, name or Hub id.
         out: FILE.pt2 or FILE.onnx.
     """
     from ssl_sleep.encoders.saving import load_encoder

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import NoReturn
 
 from ssl_sleep.core.errors import HUSHED, InputError, TrainingError, logger
+from ssl_sleep.core.wording import on_command_line
 
 LOST_PEER = re.compile(r"connection (closed|reset)|broken pipe|remote process exited", re.IGNORECASE)
 ADVICE = {
@@ -34,6 +35,12 @@ def is_main_process() -> bool:
 
 @contextmanager
 def plain_messages() -> Iterator[None]:
+    with on_command_line(), _failures_as_one_line():
+        yield
+
+
+@contextmanager
+def _failures_as_one_line() -> Iterator[None]:
     handler = logging.StreamHandler()
     handler.addFilter(_Once())
     level = logger.level

@@ -1,8 +1,13 @@
 """How the package speaks to its user: one error type for mistakes, and notices for the rest."""
 
 import logging
+import sysconfig
+import traceback
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+
+from ssl_sleep.core.wording import for_the_caller
 
 logger = logging.getLogger("ssl_sleep")
 HUSHED = logging.ERROR - 1
@@ -12,9 +17,15 @@ HUSHED = logging.ERROR - 1
 class InputError(ValueError):
     """A file, flag or argument cannot be used. The message names it, the cause and the remedy."""
 
+    def __str__(self) -> str:
+        return for_the_caller(super().__str__())
+
 
 class TrainingError(RuntimeError):
     """Training stopped before its last step. The message says why, and how to go on."""
+
+    def __str__(self) -> str:
+        return for_the_caller(super().__str__())
 
 
 def check_choice(kind: str, value: str, known: Collection[str]) -> None:
@@ -37,3 +48,22 @@ def aloud() -> Iterator[None]:
         yield
     finally:
         logger.setLevel(level)
+
+
+@contextmanager
+def explained(failure: str) -> Iterator[None]:
+    """For a user's own code. Whatever it raises becomes one line, which says where in that code."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        raise InputError(f"{failure}: {type(error).__name__}: {cause}{_users_line(error)}.") from error
+
+
+def _users_line(error: Exception) -> str:
+    libraries = (str(Path(__file__).parents[1]), "<", *map(sysconfig.get_path, ("stdlib", "purelib")))
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(libraries)]
+    return f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""

@@ -1,10 +1,13 @@
 """An epoch to feature maps, tokens and a vector."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 from ssl_sleep.core.errors import InputError
 from ssl_sleep.core.registry import Registry
-from ssl_sleep.encoders.base import Encoder
+from ssl_sleep.encoders.base import Encoder, Wrapped
+from ssl_sleep.encoders.braindecode_models import FAMILY, builder
+from ssl_sleep.encoders.checks import require_encoder
 
 ENCODERS: Registry[Encoder] = Registry(
     "encoder",
@@ -22,25 +25,35 @@ ENCODERS: Registry[Encoder] = Registry(
         "utime": "utime:UTime",
         "xsleepnet": "xsleepnet:XSleepNet",
     },
+    group="ssl_sleep.encoders",
+    families={FAMILY: builder},
 )
 
 
 def list_encoders() -> list[str]:
-    """The names that `create_encoder` knows, sorted, with those from `register_encoder`."""
+    """The names that `create_encoder` knows, sorted, with those of `register_encoder` and of packages."""
     return ENCODERS.names()
 
 
-def register_encoder(name: str, encoder: type[Encoder]) -> None:
+def register_encoder(name: str, encoder: Callable[..., Encoder] | None = None) -> Any:
     """Make your own encoder known to recipes, saving and loading, in this process.
 
     Args:
         name: Its name, in lower case. A saved encoder loads wherever this name has been registered.
-        encoder: The subclass of `Encoder`, which has an example.
+        encoder: A subclass of `Encoder`, or a function that likewise makes one from ``n_chans`` and options.
+
+    Returns:
+        ``encoder``. Without it, a decorator.
 
     Raises:
         InputError: The name is not lower case, or another class has it.
+
+    Example:
+        >>> @register_encoder("one-layer")
+        ... def one_layer(n_chans, width=16):
+        ...     return Encoder.from_module(torch.nn.Conv1d(n_chans, width, 50), n_chans, time_axis=2)
     """
-    ENCODERS.add(name, encoder)
+    return ENCODERS.register(name, encoder)
 
 
 def create_encoder(
@@ -49,13 +62,13 @@ def create_encoder(
     """Build an untrained encoder.
 
     Args:
-        name: One of `list_encoders`.
+        name: One of `list_encoders`, ``braindecode:MODEL`` or ``braindecode:MODEL:WEIGHTS``.
         n_chans: The channels of its input.
         preset: ``paper`` for the published size, ``small`` for one that trains on a CPU.
         options: Arguments of the encoder's class, which override the preset's. They must be JSON values.
 
     Returns:
-        The encoder with random weights, in training mode.
+        The encoder in training mode, with random weights unless its name or its code brings others.
 
     Raises:
         InputError: The name, the preset or an option is unknown, or ``n_chans`` is below 1.
@@ -64,11 +77,17 @@ def create_encoder(
         >>> create_encoder("sleepyco", n_chans=2, preset="small").map_dims
         (48, 48, 64)
     """
-    kind = ENCODERS.get(name)
+    stored = ENCODERS.storable_options(name, preset, options)
     if n_chans < 1:
         raise InputError(f"An encoder needs at least one channel; got n_chans={n_chans}.")
-    stored = ENCODERS.storable_options(name, preset, options)
-    encoder = kind(n_chans, **stored)
-    encoder.name = name
-    encoder.options = stored
+    encoder = ENCODERS.build(name, n_chans, stored)
+    require_encoder(encoder)
+    if encoder.n_chans != n_chans and isinstance(encoder, Wrapped):
+        raise InputError(
+            f"The encoder {name!r} was asked for {n_chans} channel(s), and takes {encoder.n_chans}. "
+            "Pass n_chans on in its code, or choose as many with --eeg and --eog."
+        )
+    if not ENCODERS.is_of_family(name):  # which says itself how it is built again
+        encoder.name = name
+        encoder.options = stored
     return encoder

@@ -5,14 +5,18 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from torch import Tensor, nn
 
-from ssl_sleep.core.epochs import N_STAGES
-from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.epochs import N_STAGES, N_TIMES, SFREQ
+from ssl_sleep.core.errors import InputError, explained, notice
 from ssl_sleep.encoders.masking import Maskable
 from ssl_sleep.encoders.provenance import Provenance
 from ssl_sleep.encoders.scaling import Scaling
+from ssl_sleep.nn.adapter import Adapter
 from ssl_sleep.nn.layers import time_average
+from ssl_sleep.nn.trying import noise_for, on_trial
 
 SHORTEST_INPUT = 300  # samples
+MANY_FEATURES = 8192
+ODD_INPUT = 371  # samples, which fill no patch or pool evenly
 
 
 class Encoder(Maskable):
@@ -20,7 +24,7 @@ class Encoder(Maskable):
 
     `create_encoder` and `load_encoder` give one. A subclass takes ``n_chans`` and options that are JSON
     values, and implements `feature_maps` for any length from 300 samples up. It may override `pool`, and
-    set ``scaling`` to the `Scaling` that `normalize` applies.
+    set ``scaling`` to the `Scaling` that `normalize` applies. `from_module` wraps a network as it is.
 
     Args:
         n_chans: The channels of the input.
@@ -43,6 +47,8 @@ class Encoder(Maskable):
     small: ClassVar[dict[str, Any]] = {}
     """The options of the ``small`` preset. The constructor's defaults are the published size."""
     scaling: Scaling = Scaling()
+    leaves_parameters_unused: bool = False
+    """Set it if a pass may skip some trainable parameters."""
 
     def __init__(self, n_chans: int, map_dims: tuple[int, ...], embedding_dim: int | None = None) -> None:
         super().__init__()
@@ -54,6 +60,54 @@ class Encoder(Maskable):
         self.provenance = Provenance()
         self.predictor_weights: dict[str, Tensor] = {}  # of the latent predictor trained beside it, if any
         self.frozen = False
+
+    @staticmethod
+    def from_module(
+        module: nn.Module,
+        n_chans: int = 1,
+        *,
+        sfreq: float = SFREQ,
+        n_times: int | None = None,
+        time_axis: int | None = None,
+        scaling: Scaling | None = None,
+        pretrained: bool = False,
+    ) -> "Encoder":
+        """Make an encoder of any network from (batch, channels, times) to a tensor of features.
+
+        To save it or name it in a recipe, give `register_encoder` a function that makes this call.
+
+        Args:
+            module: The network without its classifier. It is used, not copied.
+            n_chans: The channels of its input.
+            sfreq: Its sampling rate in Hz. Signals are resampled to it from 100 Hz, so hold nothing above 50.
+            n_times: The length of its input, at that rate. A longer signal is cut into such windows, whose
+                features are averaged, and a shorter one is repeated. By default it takes any length if it
+                can, and else 30 s.
+            time_axis: The axis of its output that runs along time, if one does. The others are features.
+            scaling: What it expects, by default `Scaling`'s default.
+            pretrained: Whether it was trained elsewhere. Fine-tuning then changes it more gently.
+
+        Returns:
+            An encoder that takes any length at 100 Hz, in training mode.
+
+        Raises:
+            InputError: The network fails on such input, or gives no tensor.
+
+        Example:
+            >>> network = torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Linear(2 * 800, 32))
+            >>> Encoder.from_module(network, 2, sfreq=200, n_times=800)(torch.zeros(4, 2, 3000)).shape
+            torch.Size([4, 32])
+        """
+        if not isinstance(module, nn.Module):
+            raise InputError(f"from_module takes a torch module that has been built; got {module!r}.")
+        if not sfreq >= 1 or n_chans < 1 or (n_times is not None and n_times < 1):
+            raise InputError(
+                f"n_chans, sfreq and n_times are each at least 1; got {n_chans}, {sfreq}, {n_times}."
+            )
+        encoder = Wrapped(Adapter(module, sfreq, n_times, time_axis), n_chans, round(N_TIMES * sfreq / SFREQ))
+        encoder.scaling = scaling or encoder.scaling
+        encoder.provenance.pretrained_elsewhere = pretrained
+        return encoder.train()
 
     def feature_maps(self, x: Tensor) -> list[Tensor]:
         """Maps of (batch, ``map_dims[i]``, steps), from fine to coarse."""
@@ -114,7 +168,8 @@ class Encoder(Maskable):
         ``freeze(False)`` undoes it. Returns the encoder itself.
         """
         self.frozen = frozen
-        self.requires_grad_(not frozen)
+        for parameter in self.parameters():
+            parameter.requires_grad_(not frozen and (parameter.is_floating_point() or parameter.is_complex()))
         return self.train(not frozen)
 
     def train(self, mode: bool = True) -> Self:
@@ -124,6 +179,49 @@ class Encoder(Maskable):
         """This encoder, not a copy, followed by a new linear layer that gives (batch, ``n_outputs``)."""
         device = next(self.parameters()).device
         return nn.Sequential(self, nn.Linear(self.embedding_dim, n_outputs, device=device))
+
+
+class Wrapped(Encoder):
+    """What `Encoder.from_module` gives. An epoch has ``epoch_length`` samples at the network's rate."""
+
+    leaves_parameters_unused = True
+
+    def __init__(self, adapter: Adapter, n_chans: int, epoch_length: int) -> None:
+        adapter.to(noise_for(adapter.module, 0).device)
+        shape = (2, n_chans, adapter.n_times or epoch_length)
+        with explained(f"{type(adapter.module).__name__} fails on {shape}"):
+            n_features = _n_features(adapter, n_chans, N_TIMES)
+        if adapter.n_times is None and not _takes_any_length(adapter, n_chans, n_features):
+            adapter.n_times = epoch_length
+        if n_features > MANY_FEATURES:
+            notice(
+                f"This network gives {n_features:,} features, so evaluating it takes much time and memory. "
+                "If they run along time, name that axis as time_axis in Encoder.from_module."
+            )
+        super().__init__(n_chans, (n_features,))
+        self.adapter = adapter
+
+    def feature_maps(self, x: Tensor) -> list[Tensor]:
+        return [self.adapter(x)]
+
+
+def _n_features(adapter: Adapter, n_chans: int, n_times: int) -> int:
+    with on_trial(adapter, training=False):
+        maps = adapter(noise_for(adapter, 2, n_chans, n_times))
+    if len(maps) != 2:
+        raise InputError(
+            f"The output of {type(adapter.module).__name__} must have the batch as its first axis."
+        )
+    return maps.shape[1]
+
+
+def _takes_any_length(adapter: Adapter, n_chans: int, n_features: int) -> bool:
+    try:
+        return all(
+            _n_features(adapter, n_chans, length) == n_features for length in (SHORTEST_INPUT, ODD_INPUT)
+        )
+    except Exception:  # networks refuse a length in all manner of ways
+        return False
 
 
 def named_channels(encoder: Encoder) -> list[tuple[str, str]]:

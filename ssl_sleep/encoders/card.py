@@ -58,9 +58,10 @@ def model_card(encoder: Encoder, source: str = "path/to/this/folder") -> str:
 
 
 def _training(facts: Provenance) -> str:
-    if not facts.steps:
-        return "none recorded"
-    return f"{' then '.join(facts.objectives)}, {facts.steps:,} steps of {facts.batch_size}"
+    parts = ["elsewhere, on data that is not recorded here"] if facts.pretrained_elsewhere else []
+    if facts.steps:
+        parts.append(f"{' then '.join(facts.objectives)}, {facts.steps:,} steps of {facts.batch_size}")
+    return "; then ".join(parts) or "none recorded"
 
 
 def _data(facts: Provenance) -> str:

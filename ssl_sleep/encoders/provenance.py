@@ -25,6 +25,8 @@ class Provenance:
     """Text for the model card."""
     cohort_channels: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     """By cohort, the channels that its recipe reads there, for data that lacks those in ``asked_for``."""
+    pretrained_elsewhere: bool = False
+    """Whether it began with weights of which nothing here is recorded, not even whom they saw."""
 
     def __post_init__(self) -> None:
         self.channels = [(name, role) for name, role in self.channels]

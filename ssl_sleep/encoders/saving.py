@@ -10,17 +10,20 @@ from typing import Any
 import torch
 
 from ssl_sleep.core.epochs import N_TIMES, SFREQ
-from ssl_sleep.core.errors import InputError, notice
+from ssl_sleep.core.errors import InputError, logger, notice
 from ssl_sleep.core.files import damage_reported, read_json, require_replaceable, write_json, written_aside
 from ssl_sleep.core.tensor_files import load_strictly, read_tensors, write_tensors
 from ssl_sleep.core.version import __version__
 from ssl_sleep.encoders import ENCODERS, Encoder, create_encoder
+from ssl_sleep.encoders.braindecode_models import saved_channels
 from ssl_sleep.encoders.card import model_card
+from ssl_sleep.encoders.checks import require_encoder
 from ssl_sleep.encoders.hub import download_folder, is_hub_id, upload_folder
 from ssl_sleep.encoders.provenance import Provenance
 from ssl_sleep.encoders.scaling import Equalising, Scaling
 
 BUNDLED = Path(__file__).parent / "bundled"
+LATER_PROVENANCE = ("cohort_channels", "pretrained_elsewhere")
 
 
 def save_encoder(encoder: Encoder, folder: str | os.PathLike[str]) -> None:
@@ -37,12 +40,12 @@ def save_encoder(encoder: Encoder, folder: str | os.PathLike[str]) -> None:
     if not encoder.name:
         raise InputError(
             f"This {type(encoder).__name__} has no name to be rebuilt by. "
-            "Register its class with register_encoder and build it with create_encoder."
+            "Give register_encoder its class, or a function that makes it, and build it with create_encoder."
         )
     require_replaceable(folder, "encoder")
     provenance = asdict(encoder.provenance)
     # Outside ``provenance``, so that the format stays one that version 0.1 reads.
-    cohort_channels = provenance.pop("cohort_channels")
+    later = {name: provenance.pop(name) for name in LATER_PROVENANCE}
     config = {
         "written_by": __version__,
         "name": encoder.name,
@@ -54,7 +57,7 @@ def save_encoder(encoder: Encoder, folder: str | os.PathLike[str]) -> None:
         **scaling_record(encoder.scaling),
         "has_predictor": bool(encoder.predictor_weights),
         "provenance": provenance,
-        "cohort_channels": cohort_channels,
+        **later,
     }
     with written_aside(folder) as aside:
         write_json(aside / "config.json", "encoder", config)
@@ -65,11 +68,12 @@ def save_encoder(encoder: Encoder, folder: str | os.PathLike[str]) -> None:
 
 
 def load_encoder(source: str | os.PathLike[str]) -> Encoder:
-    """Load a saved encoder. Nothing is unpickled.
+    """Load a saved encoder. Nothing is unpickled, and no file that it names is run.
 
     Args:
         source: The folder of an encoder or of a run, a bundled name such as ``sleep-bands``, or a Hugging
-            Face Hub id.
+            Face Hub id. Or ``braindecode:MODEL:WEIGHTS`` or a name that you have registered, which is built
+            for one channel unless its weights say otherwise.
 
     Returns:
         The encoder, in evaluation mode on the CPU.
@@ -81,14 +85,18 @@ def load_encoder(source: str | os.PathLike[str]) -> Encoder:
         >>> encoder = load_encoder("frugal-sim")
         >>> embeddings = encoder(encoder.normalize(night.signals))
     """
+    if isinstance(source, str) and is_built_by_name(source):
+        return built_by_name(source, saved_channels(source) or 1)
     folder = locate_encoder(source)
     path = folder / "config.json"
     config = read_json(path, "encoder")
     with damage_reported(path), torch.random.fork_rng(devices=[]):
-        if config["name"] not in ENCODERS.names():
+        if ENCODERS.is_of_family(config["name"]) and config["name"].count(":") > 1:
+            raise ValueError("it names weights that lie elsewhere")
+        if not ENCODERS.has(config["name"]):
             raise InputError(
                 f"{folder} holds an encoder named {config['name']!r}, which is not built in. "
-                "Import the code that registers it before loading."
+                "Import the code that registers it: give its file with --plugin, or install its package."
             )
         if config["sfreq"] != SFREQ:
             raise InputError(
@@ -96,8 +104,8 @@ def load_encoder(source: str | os.PathLike[str]) -> Encoder:
             )
         encoder = create_encoder(config["name"], config["n_chans"], **config["options"])
         encoder.scaling = recorded_scaling(config, encoder.scaling, path)
-        encoder.provenance = Provenance(**config["provenance"])
-        encoder.provenance.cohort_channels = config.get("cohort_channels", {})
+        later = {name: config[name] for name in LATER_PROVENANCE if name in config}
+        encoder.provenance = Provenance(**config["provenance"], **later)
         if len(encoder.roles) != encoder.n_chans:
             raise ValueError(f"it names {len(encoder.roles)} of {encoder.n_chans} channels")
         if config["has_predictor"]:
@@ -128,7 +136,27 @@ def push_encoder(encoder: Encoder, hub_id: str, *, private: bool = True) -> None
 
 
 def as_encoder(encoder: Encoder | str | os.PathLike[str]) -> Encoder:
-    return encoder if isinstance(encoder, Encoder) else load_encoder(encoder)
+    if isinstance(encoder, str | os.PathLike):
+        return load_encoder(encoder)
+    require_encoder(encoder)
+    return encoder
+
+
+def is_built_by_name(source: str) -> bool:
+    """Whether it names another's network, and nothing that is saved."""
+    is_saved = Path(source).expanduser().exists() or (BUNDLED / source).exists()
+    return not is_saved and ENCODERS.has(source) and not ENCODERS.is_built_in(source)
+
+
+def built_by_name(name: str, n_chans: int) -> Encoder:
+    """The same each time, so that work with it can be resumed and shared between processes."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(0)
+        encoder = create_encoder(name, n_chans)
+    if not encoder.provenance.pretrained_elsewhere:
+        notice(f"{name} is used as it is built, so it is untrained unless its code loads weights.")
+    logger.info(f"{encoder.name} gets its input scaled so: {encoder.scaling}.")
+    return encoder.eval()
 
 
 def locate_encoder(source: str | os.PathLike[str]) -> Path:
@@ -143,19 +171,8 @@ def locate_encoder(source: str | os.PathLike[str]) -> Path:
         return download_folder(source)
     raise InputError(
         f"There is no encoder at {source}. Give the folder of a saved encoder, a Hub id such as lab/name, "
-        f"or a bundled name ({', '.join(bundled)})."
+        f"a bundled name ({', '.join(bundled)}), braindecode:MODEL:WEIGHTS, or a name from a --plugin."
     )
-
-
-def untrained_twin(encoder: Encoder, seed: int = 0, own_scaling: bool = False) -> Encoder:
-    """The same network with fresh weights, taking the same channels and, unless ``own_scaling``, scaling."""
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(seed)
-        twin = create_encoder(encoder.name, encoder.n_chans, **encoder.options)
-    if not own_scaling:
-        twin.scaling = encoder.scaling
-    twin.provenance = Provenance(channels=encoder.provenance.channels)
-    return twin.eval()
 
 
 def scaling_record(scaling: Scaling) -> dict[str, Any]:
@@ -179,7 +196,7 @@ def recorded_scaling(record: Mapping[str, Any], default: Scaling, path: Path) ->
     if record["scaling_class"] not in known:
         raise InputError(
             f"{path} needs the scaling {record['scaling_class']!r}, which is not built in. "
-            "Import the code that defines it before loading."
+            "Import the code that defines it: give its file with --plugin."
         )
     return known[record["scaling_class"]](**settings)
 

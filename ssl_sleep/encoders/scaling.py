@@ -12,7 +12,15 @@ from torch.nn import functional as F
 from ssl_sleep.core.epochs import N_TIMES, SFREQ, live_channels
 from ssl_sleep.core.errors import check_choice
 
-Kind = Literal["microvolts", "epoch-minmax", "epoch-zscore", "night-zscore", "night-robust"]
+Kind = Literal[
+    "microvolts",
+    "epoch-minmax",
+    "epoch-zscore",
+    "night-zscore",
+    "night-robust",
+    "epoch-quantile",
+    "hundred-microvolts",
+]
 
 DESCRIPTIONS: dict[Kind, str] = {
     "microvolts": "µV as recorded",
@@ -21,6 +29,14 @@ DESCRIPTIONS: dict[Kind, str] = {
     "night-zscore": "each channel less its mean, over its standard deviation in the night's live epochs",
     "night-robust": "each epoch and channel less its mean, over the median standard deviation of that "
     "channel's live epochs in the night, clipped to ±20",
+    "epoch-quantile": "each epoch and channel over the 95th percentile of its absolute values",
+    "hundred-microvolts": "in units of 100 µV",
+}
+MICROVOLT_SIZES = {
+    "microvolts": 1.0,
+    "hundred-microvolts": 0.01,
+    "epoch-minmax": 1 / 60,
+    "epoch-quantile": 1 / 30,
 }
 TINY = 1e-6
 ROBUST_LIMIT = 20
@@ -66,7 +82,7 @@ class Scaling:
     @property
     def microvolt(self) -> float:
         """Roughly how large 1 µV is after scaling, for augmentations whose sizes are given in µV."""
-        return {"microvolts": 1.0, "epoch-minmax": 1 / 60}.get(self.kind, 1 / 15)
+        return MICROVOLT_SIZES.get(self.kind, 1 / 15)
 
     @property
     def measures_night(self) -> bool:
@@ -117,10 +133,15 @@ class Scaling:
         return rearrange(filtered, "... c (e t) -> ... e c t", t=x.shape[-1]).contiguous()
 
     def scale(self, x: Tensor, statistics: Tensor) -> Tensor:
-        """Scale filtered epochs (..., channels, times). A flat channel becomes zeros."""
+        """Scale filtered epochs (..., channels, times). A channel of zeros stays so."""
         offset, divisor = statistics
         if self.kind == "microvolts":
             return x
+        if self.kind == "hundred-microvolts":
+            return x / 100
+        if self.kind == "epoch-quantile":
+            upper = np.quantile(x.abs().cpu().numpy(), 0.95, axis=-1, keepdims=True)
+            return x / torch.from_numpy(upper).to(x).clamp_min(1e-2)
         if self.kind == "night-zscore":
             return (x - offset) / divisor
         if self.kind == "epoch-minmax":

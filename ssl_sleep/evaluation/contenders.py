@@ -10,8 +10,8 @@ from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.roles import widest_channels
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.saving import untrained_twin
 from ssl_sleep.encoders.scaling import Equalising
+from ssl_sleep.encoders.untrained import untrained_twin
 from ssl_sleep.evaluation.embedders import GIVEN, Embedder, by_night, encoder_embedder, feature_embedder
 from ssl_sleep.evaluation.plan import Sweep
 from ssl_sleep.probes import PROBES

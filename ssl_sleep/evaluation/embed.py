@@ -13,9 +13,10 @@ from ssl_sleep.core.tensor_files import checksum
 from ssl_sleep.data.embeddings import write_embeddings
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.roles import stand_ins
-from ssl_sleep.data.source import Data, PathLike, open_nights
+from ssl_sleep.data.source import Data, PathLike
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.saving import as_encoder, scaling_record
+from ssl_sleep.encoders.for_data import encoder_and_nights
+from ssl_sleep.encoders.saving import scaling_record
 from ssl_sleep.evaluation.leakage import seen_people
 from ssl_sleep.probes.parts.embedding import embed_night
 from ssl_sleep.training.devices import claimed, my_share, on_main, processes
@@ -39,8 +40,7 @@ def encoder_record(encoder: Encoder | None) -> tuple[dict[str, Any], dict[str, A
 def embed(source: Encoder | PathLike, data: Data, out: Path, read: ReadOptions) -> int:
     """Embed every night into ``out``, which may already hold this encoder's embeddings. Returns the count."""
     warn_of_hardware()
-    encoder = as_encoder(source)
-    nights = open_nights(data, read, encoder.provenance)
+    encoder, nights = encoder_and_nights(source, data, read)
     if any(night.kind == "embeddings" for night in nights):
         raise InputError("--data already holds embeddings. Give recordings or a store.")
     name, count = Counter(night.name for night in nights).most_common(1)[0]

@@ -144,6 +144,11 @@ def _caveats(
     tested = _tested(splits)
     if flattered := people([night for night in tested if night.person in seen]):
         notes.append(f"The encoder was trained on {len(flattered)} of the test people, which flatters it.")
+    if encoder and encoder.provenance.pretrained_elsewhere:
+        notes.append(
+            "The encoder was first trained elsewhere. If that was on these people, this flatters it."
+        )
+        notice(notes[-1])
     labelled_first = source or [night for fold in _all_folds(splits) for night in fold.train]
     reads_eog = encoder is None or "eog" in encoder.roles
     if reads_eog and has_eog(tested) and not has_eog(labelled_first):
@@ -204,7 +209,10 @@ def _describe_encoder(encoder: Encoder | None, nights: Sequence[Night], per_draw
     if encoder is None:
         return "None"
     facts = encoder.provenance
-    size = f"{encoder.name}, {sum(weights.numel() for weights in encoder.parameters()):,} parameters"
+    n_parameters = sum(weights.numel() for weights in encoder.parameters())
+    size = f"{encoder.name or type(encoder).__name__}, {n_parameters:,} parameters"
+    if facts.pretrained_elsewhere:
+        size += "; first trained elsewhere"
     if not facts.steps:
         return size
     whom = "simulated people" if facts.simulated else "people"

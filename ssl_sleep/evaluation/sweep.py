@@ -10,7 +10,8 @@ from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.data.source import Data, PathLike, open_nights
 from ssl_sleep.data.splits import Split, count_labels, scored_people
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.saving import as_encoder, locate_encoder
+from ssl_sleep.encoders.for_data import any_encoder_and_nights
+from ssl_sleep.encoders.saving import locate_encoder
 from ssl_sleep.evaluation.contenders import pretrained, sweep_contenders
 from ssl_sleep.evaluation.draws import Budget, Draws, encoder_labels
 from ssl_sleep.evaluation.engine import run_jobs
@@ -53,9 +54,8 @@ def sweep(
         >>> sweep("simulated:5", "runs/sweep", encoder="frugal-sim", plan=plan).summary
     """
     warn_of_hardware()
-    loaded = None if encoder is None else as_encoder(encoder)
+    loaded, nights = any_encoder_and_nights(encoder, data, read)
     wishes = loaded.provenance if loaded else None
-    nights = open_nights(data, read, wishes)
     test = [] if test_data is None else open_nights(test_data, read, wishes)
     require_apart(nights, test, "--data and --test-data")
     return run_sweep(Path(out), plan or Sweep(), nights, loaded, test=test, training_log=_log_of(encoder))
@@ -90,9 +90,8 @@ def transfer(
         >>> transfer("simulated:4", "simulated-isruc:4", "runs/transfer", encoder="frugal-sim").summary
     """
     warn_of_hardware()
-    loaded = None if encoder is None else as_encoder(encoder)
+    loaded, source_nights = any_encoder_and_nights(encoder, source, None)
     wishes = loaded.provenance if loaded else None
-    source_nights = open_nights(source, None, wishes)
     nights = open_nights(target, read, wishes)
     require_apart(source_nights, nights, "--source and --target")
     plan = plan or Sweep(split=("subject", "epoch"))

@@ -13,13 +13,16 @@ from ssl_sleep.data.night import Channel
 from ssl_sleep.data.options import flag
 from ssl_sleep.encoders import ENCODERS, Encoder, create_encoder
 from ssl_sleep.encoders.saving import recorded_scaling, scaling_record
+from ssl_sleep.encoders.scaling import Scaling
 from ssl_sleep.experiments.recipe import Protocol, Recipe, Stage, Training
 from ssl_sleep.objectives import OBJECTIVES, create_objective
 from ssl_sleep.objectives.base import BatchSpec, Objective, Optim
+from ssl_sleep.objectives.checks import checked_phases, rehearse
 from ssl_sleep.stagers import STAGERS, Stager, create_stager
-from ssl_sleep.training.devices import resolve_precision, seeded
+from ssl_sleep.training.devices import processes, resolve_precision, seeded
 from ssl_sleep.training.journal import require_trackers
 from ssl_sleep.training.stopping import EarlyStopping
+from ssl_sleep.training.trainer import with_rate
 
 LATER_STAGE_FIELDS = ("by_night", "montage")
 """Recorded only when they are used, as version 0.1 knew none of them."""
@@ -122,7 +125,7 @@ def configure(
 
     # Only a built objective says what it needs. The ones that train are built later, from trained weights.
     encoder = build_encoder(recipe, channels, training.seed)
-    declared = [_declared(training_stage, encoder) for training_stage in recipe.stages]
+    declared = [_declared(training_stage, encoder, training) for training_stage in recipe.stages]
     return RunConfig(asked, replace(recipe, scaling=encoder.scaling), training, declared)
 
 
@@ -135,6 +138,10 @@ def build_encoder(recipe: Recipe, channels: Sequence[Channel], seed: int) -> Enc
     """The untrained encoder of a spelled-out recipe."""
     with seeded(seed):
         encoder = create_encoder(recipe.encoder, len(channels), **recipe.encoder_options)
+    if encoder.provenance.pretrained_elsewhere and recipe.scaling not in (None, encoder.scaling):
+        notice(
+            f"{encoder.name} was trained on input scaled so: {encoder.scaling}. This recipe scales otherwise."
+        )
     encoder.scaling = recipe.scaling or encoder.scaling
     encoder.provenance.channels = [(name, role) for name, role in channels]
     return encoder
@@ -152,19 +159,26 @@ def build_objective(
         return create_objective(training_stage.objective, encoder, **options), stager
 
 
-def _declared(training_stage: Stage, encoder: Encoder) -> Declared:
+def _declared(training_stage: Stage, encoder: Encoder, training: Training) -> Declared:
     if training_stage.stopping and training_stage.stopping.watch == "accuracy" and not training_stage.stager:
         raise InputError(
             f"{training_stage.objective} trains no stager, so early stopping can watch only its loss."
         )
     objective, _ = build_objective(training_stage, encoder, seed=0)
-    return Declared(objective.batch, {phase.name: phase.optim for phase in objective.phases()})
+    if not (ENCODERS.is_built_in(encoder.name) and OBJECTIVES.is_built_in(training_stage.objective)):
+        checked_phases(objective)
+        share = training_stage.batch_size // training.accumulate // processes().num_processes
+        rehearse(objective.to(processes().device), encoder.to(processes().device), max(2, share))
+    phases = with_rate(objective.phases(), training.lr)
+    return Declared(objective.batch, {phase.name: phase.optim for phase in phases})
 
 
 def _settings(recipe: Recipe, training: Training) -> dict[str, Any]:
     """What the user gave that decides the trained weights."""
     flags = {flag(name): getattr(training, name) for name in ("steps", "batch_size", "seed", "accumulate")}
     flags["--draw"] = recipe.sweep.draw
+    if training.lr:
+        flags["--lr"] = training.lr
     fields = asdict(replace(recipe, formerly=None))
     for name in ("sweep", "protocols", "train_per_draw", "formerly"):
         del fields[name]
@@ -214,7 +228,8 @@ def _as_recorded(today: Recipe, record: Mapping[str, Any], path: Path) -> Recipe
     recipe = replace(
         today,
         encoder_options=record["encoder_options"],
-        scaling=today.scaling or recorded_scaling(record, ENCODERS.get(today.encoder).scaling, path),
+        scaling=today.scaling
+        or recorded_scaling(record, getattr(ENCODERS.get(today.encoder), "scaling", Scaling()), path),
         stages=[_stage_as_recorded(*pair) for pair in zip(today.stages, record["stages"], strict=True)],
     )
     if _options(recipe) != _options(today):

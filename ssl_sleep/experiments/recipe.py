@@ -1,5 +1,6 @@
 """A recipe says which encoder is trained, in which training stages, and how it is judged."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,12 +10,16 @@ from ssl_sleep.core.errors import InputError, check_choice, notice
 from ssl_sleep.data.night import Channel, Night
 from ssl_sleep.data.options import ROLES, ReadOptions, as_tuple, for_cohort, require_at_least
 from ssl_sleep.data.source import Data, Source, joined, sources_in
+from ssl_sleep.encoders import ENCODERS
 from ssl_sleep.encoders.scaling import Scaling
 from ssl_sleep.evaluation.plan import Sweep
+from ssl_sleep.objectives import OBJECTIVES
 from ssl_sleep.training.devices import Precision
 from ssl_sleep.training.stopping import EarlyStopping
 
 Preset = Literal["small", "paper"]
+Named = str | Any
+"""A name; or a class or function, which becomes its name."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,8 @@ class Stage:
         >>> Stage("simclr", steps=300, options={"temperature": 0.2})
     """
 
-    objective: str
+    objective: Named
+    """Its name, or its class."""
     steps: int | None = None
     passes: float | None = None
     batch_size: int = 64
@@ -42,6 +48,7 @@ class Stage:
     """Give each epoch a random polarity and a smooth random filter of this strength, such as 0.15."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "objective", OBJECTIVES.name_of(self.objective))
         lengths = [length for length in (self.steps, self.passes) if length is not None]
         if len(lengths) != 1 or lengths[0] <= 0:
             raise InputError(f"The stage {self.objective!r} needs either steps or passes, above zero.")
@@ -87,7 +94,8 @@ class Recipe:
     """
 
     name: str
-    encoder: str
+    encoder: Named
+    """Its name, or what `register_encoder` takes."""
     stages: Sequence[Stage]
     preset: Preset = "small"
     encoder_options: Mapping[str, Any] = field(default_factory=dict)
@@ -104,6 +112,7 @@ class Recipe:
     """What the same flags gave in an earlier version. A folder that was begun as that goes on as that."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "encoder", ENCODERS.name_of(self.encoder))
         if not self.stages:
             raise InputError(f"The recipe {self.name!r} has no stages.")
         if not self.name or not all(letter.isalnum() or letter in "-_." for letter in self.name):
@@ -130,10 +139,14 @@ class Training:
     """auto is bf16 where the device computes in it, else fp32."""
     trackers: tuple[str, ...] = ()
     """Accelerate's trackers to log to as well, such as tensorboard or wandb."""
+    lr: float | None = field(default=None, metadata={"gives_way": True})  # a script may have its own --lr
+    """The highest learning rate of every optimiser, in place of the recipe's."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trackers", as_tuple(self.trackers))
         require_at_least(self, steps=1, batch_size=2, seed=0, accumulate=1)
+        if self.lr is not None and not 0 < self.lr < math.inf:
+            raise InputError(f"--lr must be a number above zero; got {self.lr}.")
         check_choice("--precision", self.precision, get_args(Precision))
 
 
@@ -146,6 +159,9 @@ class Opened(NamedTuple):
 
 def open_for_recipe(data: Data, read: ReadOptions | None, recipe: Recipe) -> Opened:
     """Read each source under its own protocol. That of the first holds for the training."""
+    ENCODERS.get(recipe.encoder)  # an unknown name is refused before any download
+    for training_stage in recipe.stages:
+        OBJECTIVES.get(training_stage.objective)
     opened = [_open(source, read or ReadOptions(), recipe) for source in sources_in(data)]
     return opened[0]._replace(nights=joined(each.nights for each in opened))
 

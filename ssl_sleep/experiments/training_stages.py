@@ -113,7 +113,9 @@ def plan_training(
 def train_stages(plan: TrainingPlan, folder: Path, label: str) -> Trained:
     config = plan.config
     encoder = build_encoder(config.recipe, widest_channels(plan.nights), config.training.seed)
-    encoder.provenance = replace(plan.provenance)
+    encoder.provenance = replace(
+        plan.provenance, pretrained_elsewhere=encoder.provenance.pretrained_elsewhere
+    )
     read = epoch_reader(plan.train, encoder)
     simulated = any(night.simulated for night in plan.nights)
     handover = _Handover()
@@ -159,6 +161,7 @@ def _train_stage(
         plan.joint,
         training_stage.montage,
         batch_size,
+        training.lr,
     )
 
     keeper = validation = None

@@ -26,29 +26,37 @@ OBJECTIVES: Registry[Objective] = Registry(
         "triplet": "triplet:Triplet",
         "ts-tcc": "ts_tcc:TSTCC",
     },
+    group="ssl_sleep.objectives",
 )
 
 
 def list_objectives() -> list[str]:
-    """The names that a recipe's training stages may use, sorted, with those from `register_objective`."""
+    """The names that a `Stage` may use, sorted, with those of `register_objective` and of packages."""
     return OBJECTIVES.names()
 
 
-def register_objective(name: str, objective: type[Objective]) -> None:
+def register_objective(name: str, objective: type[Objective] | None = None) -> Any:
     """Make your own objective known to recipes, in this process.
 
     Args:
         name: What a `Stage` calls it, in lower case.
-        objective: The subclass of `Objective`, which has an example.
+        objective: The subclass of `Objective`.
+
+    Returns:
+        ``objective``. Without it, a decorator.
 
     Raises:
         InputError: The name is not lower case, or another class has it.
+
+    Example:
+        >>> @register_objective("mine")
+        ... class Mine(Objective): ...
     """
-    OBJECTIVES.add(name, objective)
+    return OBJECTIVES.register(name, objective)
 
 
 def create_objective(
     name: str, encoder: Encoder, *, preset: Literal["paper", "small"] = "paper", **options: Any
 ) -> Objective:
     resolved = OBJECTIVES.resolve_options(name, preset, options)
-    return OBJECTIVES.get(name)(encoder, **resolved)
+    return OBJECTIVES.build(name, encoder, resolved)

@@ -53,6 +53,8 @@ class Batch:
         joint: Whether other processes hold the rest of this batch, so that losses should gather from them.
         carried: What one phase leaves for the next phase of the same step.
         nights: (B,) a number for each item's night, which means the same in all processes.
+        metrics: Put numbers here to log them beside the losses. They are averaged over processes, so each
+            must give the same names.
     """
 
     x: Tensor
@@ -61,6 +63,7 @@ class Batch:
     joint: bool = False
     carried: dict[str, Any] = field(default_factory=dict)
     nights: Tensor | None = None
+    metrics: dict[str, Tensor | float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from ssl_sleep.data.night import Night
 from ssl_sleep.data.sampling import windows_of
 from ssl_sleep.data.splits import count_labels
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.saving import untrained_twin
+from ssl_sleep.encoders.untrained import untrained_twin
 from ssl_sleep.objectives.base import Batch, BatchSpec, Objective, Optim, Phase, trainable
 from ssl_sleep.objectives.supervised import stage_weights
 from ssl_sleep.probes.base import Classifier, Probe, State
@@ -123,7 +123,7 @@ class FinetuneProbe(Probe):
         encoder = stager.encoder
         counts = count_labels(nights)
         encoder_rate = 1.0
-        if encoder.provenance.steps:
+        if encoder.provenance.steps or encoder.provenance.pretrained_elsewhere:
             encoder_rate = float(counts.sum() / (counts.sum() + HALF_RATE_LABELS))
         objective = Tuning(cast(Predictor, stager), counts, encoder_rate, self.augment)
         labelled = [night for night in nights if night.scored.any()]

@@ -23,10 +23,11 @@ from ssl_sleep.core.version import __version__
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.options import ReadOptions, named_channels
 from ssl_sleep.data.roles import has_eog, stand_ins
-from ssl_sleep.data.source import Data, PathLike, open_nights
+from ssl_sleep.data.source import Data, PathLike
 from ssl_sleep.data.splits import count_labels, hide_labels, identities
 from ssl_sleep.encoders import Encoder
-from ssl_sleep.encoders.saving import as_encoder, load_encoder, save_encoder
+from ssl_sleep.encoders.for_data import encoder_and_nights
+from ssl_sleep.encoders.saving import load_encoder, save_encoder
 from ssl_sleep.probes import PROBES
 from ssl_sleep.probes.base import Classifier
 from ssl_sleep.probes.finetune import Network
@@ -133,8 +134,8 @@ def fit_stager(
         raise InputError(f"Unknown --method {method!r} for a stager. Known: {', '.join(known)}.")
     if encoder is None and method == "context":
         return _adapted(load_stager(), data, seed, read)
-    encoder = copy.deepcopy(as_encoder(DEFAULT if encoder is None else encoder))
-    nights = _recordings(data, read, encoder)
+    encoder, nights = _recordings(DEFAULT if encoder is None else encoder, data, read)
+    encoder = copy.deepcopy(encoder)
     _report_labels(count_labels(nights))
     stand_ins(nights, encoder.provenance.channels)
 
@@ -159,7 +160,8 @@ def fit_stager(
 
 
 def _adapted(start: SleepStager, data: Data, seed: int, read: ReadOptions | None) -> SleepStager:
-    tables = [Table(night, measure(night)) for night in _recordings(data, read, start.encoder)]
+    _, nights = _recordings(start.encoder, data, read)
+    tables = [Table(night, measure(night)) for night in nights]
     tables = [table for table in tables if table.forms[0].live.any()]
     if not tables:
         raise InputError("No night in --data has a usable epoch. Check the channels with `ssl-sleep info`.")
@@ -174,12 +176,14 @@ def _adapted(start: SleepStager, data: Data, seed: int, read: ReadOptions | None
     return replace(stager, seen=sorted({*start.seen, *stager.seen}), notes=notes)
 
 
-def _recordings(data: Data, read: ReadOptions | None, encoder: Encoder) -> list[Night]:
-    nights = open_nights(data, read, encoder.provenance)
+def _recordings(
+    source: Encoder | PathLike, data: Data, read: ReadOptions | None
+) -> tuple[Encoder, list[Night]]:
+    encoder, nights = encoder_and_nights(source, data, read)
     if any(night.kind == "embeddings" for night in nights):
         raise InputError("--data holds embeddings, and fitting a stager needs the recordings. Give those.")
     mention_faults(nights, bundled_model)
-    return nights
+    return encoder, nights
 
 
 def bundled_model() -> BandModel:

@@ -13,9 +13,9 @@ from ssl_sleep.core.errors import InputError, notice
 from ssl_sleep.core.files import write_table
 from ssl_sleep.data.night import Night
 from ssl_sleep.data.options import ReadOptions
-from ssl_sleep.data.source import Data, open_nights
+from ssl_sleep.data.source import Data
 from ssl_sleep.data.splits import count_labels
-from ssl_sleep.encoders.saving import load_encoder
+from ssl_sleep.encoders.for_data import any_encoder_and_nights
 from ssl_sleep.probes.context.inputs import Inputs
 from ssl_sleep.probes.context.linear_part import PENALTY_C, LabelledSurroundings, surroundings
 from ssl_sleep.probes.linear import fit_linear
@@ -34,8 +34,7 @@ def suggest(
     """``epoch`` is the row in the night, from 0, and ``onset`` the seconds from the start of its file."""
     if out and out.exists():
         raise InputError(f"{out} exists, and may hold scoring by now. Give --out a new file.")
-    loaded = load_encoder(encoder) if encoder else None
-    nights = open_nights(data, read, loaded.provenance if loaded else None)
+    loaded, nights = any_encoder_and_nights(encoder or None, data, read)
     needed = "signals" if loaded else "embeddings"
     if any(night.kind != needed for night in nights):
         raise InputError("suggest needs embeddings, or recordings with an --encoder such as frugal-sim.")

@@ -28,7 +28,7 @@ SPREAD_EPOCHS = 32
 COLLAPSED_SPREAD = 0.01
 COLLAPSED_READINGS = 5
 NOT_FINITE_ADVICE = (
-    "Checkpoints from before it are intact. Try a lower learning rate or --precision fp32, with a new --out."
+    "Checkpoints from before it are intact. Try a lower --lr or --precision fp32, with a new --out."
 )
 
 

@@ -56,7 +56,7 @@ def fit_locally(
 
 
 def _read_losses(trainer: Trainer, losses: list[Losses], last_step: int) -> list[Row]:
-    """The latest steps' losses as log rows, averaged over processes. Training stops if one is not finite."""
+    """The latest steps' losses as log rows, averaged over processes. A non-finite one stops training."""
     own = torch.stack([loss for step_losses in losses for loss in step_losses.values()])
     values = iter((trainer.total(own) / trainer.n_processes).tolist())
     rows = []
@@ -64,7 +64,9 @@ def _read_losses(trainer: Trainer, losses: list[Losses], last_step: int) -> list
         row: Row = {"step": step}
         for name in step_losses:
             row[name] = next(values)
-            if not math.isfinite(row[name]):
+            if not math.isfinite(row[name]) and name in trainer.metric_names:
+                del row[name]
+            elif not math.isfinite(row[name]):
                 raise TrainingError(
                     f"The loss term {name!r} became {row[name]} at step {step}. {NOT_FINITE_ADVICE}"
                 )

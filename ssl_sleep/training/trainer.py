@@ -42,7 +42,7 @@ class Trainer:
     """With ``joint``, all processes train one model together; without, this process trains its own.
 
     ``montage`` is the strength of `change_montage`, which each epoch passes through if it is above zero.
-    ``batch_size`` is over all processes, if it is known.
+    ``batch_size`` is over all processes, if it is known. ``lr`` replaces the rate of every phase.
     """
 
     def __init__(
@@ -55,6 +55,7 @@ class Trainer:
         joint: bool = False,
         montage: float = 0.0,
         batch_size: int = 0,
+        lr: float | None = None,
     ) -> None:
         self.objective = objective
         self.steps = steps
@@ -73,7 +74,8 @@ class Trainer:
         if self.n_processes > 1 and self.device.type in SHARING_DEVICES and has_few:
             self.shared_norms.put_into(objective)
         self.parameters = list(objective.parameters())
-        self.phases = objective.phases()
+        self.phases = with_rate(objective.phases(), lr)
+        self.metric_names: set[str] = set()
         self.optimizers = [build_optimizer(phase, self.device) for phase in self.phases]
         # Accelerate's own stepping would unscale every optimiser at once and update the scale per phase.
         self.scaler = torch.amp.GradScaler(self.device.type, enabled=self.precision == "fp16")
@@ -92,7 +94,7 @@ class Trainer:
             yield
 
     def step(self, step: int, batch: Batch) -> Losses:
-        """Run every phase on the batch. Returns the losses, left on the device so that nothing waits."""
+        """Run every phase on the batch. Returns losses and metrics, on the device so that nothing waits."""
         seed = np.random.SeedSequence([self.seed, step, self.rank]).generate_state(1)[0]
         seed_generators(int(seed), self.device)
         parts = self._parts(batch, step)
@@ -105,7 +107,7 @@ class Trainer:
             self._update(optimizer, phase.optim, step)
         self.scaler.update()
         self.objective.after_step()
-        return losses
+        return self._metrics(parts) | losses
 
     def finish(self, best_weights: dict[str, Tensor]) -> None:
         """Leave the objective in evaluation mode, equal in every process and needing no other."""
@@ -161,7 +163,8 @@ class Trainer:
 
     def _join_processes(self, batch_size: int) -> None:
         """Start from the main process's weights, and exchange each phase's gradients from now on."""
-        skips_parameters = len(self.phases) > 1 or self.objective.leaves_parameters_unused
+        may_skip = (getattr(each, "leaves_parameters_unused", False) for each in self.objective.modules())
+        skips_parameters = len(self.phases) > 1 or any(may_skip)
         self.accelerator = make_accelerator(self.precision != "fp32", skips_parameters)
         for parameter in self.parameters:
             take_from_main([parameter])
@@ -184,7 +187,7 @@ class Trainer:
         y = batch.y.to(self.device, non_blocking=non_blocking)
         whole = replace(batch, progress=step / self.steps, joint=self.n_processes > 1)
         parts = [
-            replace(whole, x=part_x, y=part_y, carried={})
+            replace(whole, x=part_x, y=part_y, carried={}, metrics={})
             for part_x, part_y in zip(x.chunk(self.accumulate), y.chunk(self.accumulate), strict=True)
         ]
         if batch.nights is not None:
@@ -192,6 +195,14 @@ class Trainer:
             for part, part_nights in zip(parts, nights.chunk(self.accumulate), strict=True):
                 part.nights = part_nights
         return parts
+
+    def _metrics(self, parts: list[Batch]) -> Losses:
+        means = {}
+        for name in sorted({name for part in parts for name in part.metrics}):
+            values = [torch.as_tensor(part.metrics[name]).detach() for part in parts if name in part.metrics]
+            means[name] = torch.stack([value.to(self.device, torch.float32) for value in values]).mean()
+        self.metric_names |= means.keys()
+        return means
 
     def _backpropagate(self, model: nn.Module, batch: Batch, phase: str, last: bool) -> Losses:
         more_to_come = self.n_processes > 1 and not last
@@ -212,6 +223,10 @@ class Trainer:
         self.scaler.step(optimizer)
         for parameter in self.parameters:
             parameter.grad = None
+
+
+def with_rate(phases: list[Phase], lr: float | None) -> list[Phase]:
+    return [replace(phase, optim=replace(phase.optim, lr=lr)) for phase in phases] if lr else phases
 
 
 def build_optimizer(phase: Phase, device: torch.device) -> Optimizer:

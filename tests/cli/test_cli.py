@@ -1,31 +1,11 @@
 import json
 import re
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from ssl_sleep.cli.main import main
 from tests.support import finish, start
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["ssl-sleep", *line.split()])
-        try:
-            main()
-            code = 0
-        except SystemExit as stop:
-            code = stop.code
-        printed = capsys.readouterr()
-        assert code == status, printed.err
-        return printed.err if status else printed.out
-
-    return run
 
 
 def test_help_answers_without_torch():

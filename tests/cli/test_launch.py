@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from ssl_sleep import Recipe, Stage, launch
+from ssl_sleep import Recipe, Stage, Training, launch
 
 
 @pytest.fixture
@@ -70,3 +70,28 @@ def test_a_bare_recipe_parameter_takes_a_recipe_by_name(launched):
 
     launched(main, "--recipe sslapp --segments 3")
     assert given[0].stages[0].options["segments"] == 3
+
+
+def test_a_script_keeps_its_own_flags_of_names_that_we_took_later(launched):
+    given = []
+
+    def script(training: Training = Training(seed=7), lr: float = 0.1, plugin: str = ""):  # noqa: B008
+        given.append((training.seed, training.steps, training.lr, lr, plugin))
+
+    launched(script, "--lr 0.5 --plugin mine --steps 3")
+    assert given == [(7, 3, None, 0.5, "mine")]
+
+
+def test_a_recipe_keeps_its_own_lr(launched, monkeypatch):
+    rates = []
+
+    def note(recipe, data, out, training, **options):
+        rates.append((recipe.stages[0].options.get("lr"), training.lr))
+
+    def with_rate(lr: float = 0.1) -> Recipe:
+        return Recipe("mine", "sslapp", [Stage("simclr", 3, options={"lr": lr})])
+
+    monkeypatch.setattr("ssl_sleep.cli.launch.run_recipe", note)
+    launched(with_rate, "--lr 0.5")
+    launched(annotated, "--lr 0.5")
+    assert rates == [(0.5, None), (None, 0.5)]

@@ -75,9 +75,10 @@ def test_compare_pairs_people(tmp_path):
         compare([tmp_path / "=clear", tmp_path / "noisy"], tmp_path / "noisy")
 
 
-def test_the_view_is_scikit_learns_principal_plane(tmp_path):
+@pytest.mark.parametrize("width", [6, 400])
+def test_the_view_is_scikit_learns_principal_plane(tmp_path, width):
     rng = np.random.default_rng(0)
-    embeddings = (rng.normal(size=(300, 6)) @ rng.normal(size=(6, 6))).astype(np.float32)
+    embeddings = (rng.normal(size=(300, 6)) @ rng.normal(size=(6, width))).astype(np.float32)
     embeddings[:, 2] = 0.1
     save_view(tmp_path, embeddings, np.arange(300))
     with np.load(tmp_path / "view.npz") as view:

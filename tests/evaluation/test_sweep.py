@@ -172,7 +172,7 @@ def test_the_real_features_give_the_logistic_reference(real_data, tmp_path):
 def test_small_cohorts_go_on_where_that_is_right(tmp_path, caplog):
     assert len(sweep(embedded_nights(3), tmp_path / "three", plan=QUICK).fits) == 3
     assert "so there are 3 folds" in caplog.text
-    with pytest.raises(InputError, match="--split epoch or --test-data"):
+    with pytest.raises(InputError, match="--split epoch or `test_data`"):
         sweep(embedded_nights(1), tmp_path / "one", plan=QUICK)
     plan = replace(QUICK, split=("subject", "epoch"))
     summary = transfer(

@@ -25,7 +25,7 @@ from ssl_sleep import (
 )
 from ssl_sleep.cli.main import main
 from ssl_sleep.data.night import Channel
-from ssl_sleep.encoders.saving import untrained_twin
+from ssl_sleep.encoders.untrained import untrained_twin
 from ssl_sleep.evaluation.outcomes import Outcome
 from ssl_sleep.experiments import ablations
 from ssl_sleep.experiments.config import configure

@@ -8,8 +8,9 @@ from scipy import signal
 
 from ssl_sleep import InputError, Scaling, create_encoder, load_encoder, open_data, save_encoder
 from ssl_sleep.encoders.frugal import EDGES, Spectra, describe
-from ssl_sleep.encoders.saving import BUNDLED, untrained_twin
+from ssl_sleep.encoders.saving import BUNDLED
 from ssl_sleep.encoders.scaling import Equalising
+from ssl_sleep.encoders.untrained import untrained_twin
 from ssl_sleep.objectives.base import Batch
 from ssl_sleep.probes.linear import LinearProbe
 from tests.objectives.steps import build

@@ -223,7 +223,7 @@ def test_a_users_files_are_never_replaced(recording, model, tmp_path):
     ("source", "out", "message"),
     [
         ("night.edf", "night.edf", r"must end in \.csv"),
-        (".", "all.csv", "--out must be one too"),
+        (".", "all.csv", "`out` must be one too"),
         ("absent.edf", "absent.csv", "does not exist"),
     ],
 )

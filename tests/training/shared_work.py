@@ -14,7 +14,7 @@ from torch._dynamo.backends.debugging import aot_eager
 from torch.distributed.algorithms.ddp_comm_hooks.default_hooks import allreduce_hook
 from torch.nn import functional as F
 
-from ssl_sleep import Recipe, Stage, Sweep, Training, cross_validate, sweep, transfer
+from ssl_sleep import Encoder, Recipe, Stage, Sweep, Training, cross_validate, sweep, transfer
 from ssl_sleep.core.tensor_files import write_tensors
 from ssl_sleep.data.options import ReadOptions
 from ssl_sleep.encoders import create_encoder
@@ -24,6 +24,7 @@ from ssl_sleep.evaluation.embed import embed
 from ssl_sleep.objectives import create_objective
 from ssl_sleep.objectives.base import Batch, Optim
 from ssl_sleep.training.devices import leave_process_group, on_main, processes, seeded
+from ssl_sleep.training.journal import Journal
 from ssl_sleep.training.loop import train
 from ssl_sleep.training.trainer import Trainer
 from tests.support import Plain, embedded_nights, signal_nights
@@ -165,6 +166,21 @@ def with_gathering_layers(out):
         return exchanged("sslapp") if state.num_processes > 1 else None
 
 
+def with_a_spare_layer_and_a_metric():
+    """Returns the mean of the processes' numbers, as it is logged."""
+    network = nn.Conv1d(1, 4, 100, 100)
+    network.spare = nn.Linear(2, 2)
+    objective = create_objective("simclr", Encoder.from_module(network, time_axis=2), preset="small")
+    objective.register_forward_pre_hook(
+        lambda _, given: given[0].metrics.update(rank=processes().process_index)
+    )
+    journal = Journal()
+    logged = []
+    journal.write = lambda trainer, keeper, rows, batch: logged.extend(rows)
+    train(Trainer(objective, 3, precision="fp32", joint=True), partial(batches, ""), journal)
+    return [row["rank"] for row in logged]
+
+
 def main(out):
     state = processes()
     write_tensors(out / f"compiled-sslapp-{state.process_index}.safetensors", compiled_if_asked())
@@ -175,6 +191,7 @@ def main(out):
             "exchanged": exchanged("sslapp"),
             "norm calls": with_shared_norms(),
         }
+        facts["ranks"] = with_a_spare_layer_and_a_metric()
         on_main(lambda: (out / "facts.json").write_text(json.dumps(facts)))
     for name in BY_NIGHT:
         write_tensors(out / f"within_nights-{name}-{state.process_index}.safetensors", within_nights(name))

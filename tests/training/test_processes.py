@@ -58,6 +58,10 @@ def test_the_gradient_of_a_layer_that_gathers_is_not_exchanged(outs):
     assert saved == {"discriminator": 32 * 128, "generator": 64 * 488 * 8}
 
 
+def test_a_wrapped_network_may_skip_a_layer_and_metrics_are_averaged(outs):
+    assert json.loads((outs[1] / "facts.json").read_text())["ranks"] == [0.5] * 3
+
+
 def test_batch_norm_is_shared_only_among_small_batches_and_only_while_they_train(outs):
     after_small, after_large = json.loads((outs[1] / "facts.json").read_text())["norm calls"]
     assert after_small == after_large > 0

@@ -74,10 +74,11 @@ def _principal_plane(rows: np.ndarray) -> np.ndarray:
     """(rows, 2), after standardising each column. Importing scikit-learn's would take over a second."""
     deviations = rows.std(axis=0)
     standard = (rows - rows.mean(axis=0)) / np.where(deviations > 0, deviations, 1)
-    _, directions = linalg.eigh(
-        standard.T @ standard, subset_by_index=(len(deviations) - 2, len(deviations) - 1)
-    )
-    return standard @ directions[:, ::-1]
+    is_wide = standard.shape[1] > len(standard)
+    products = standard @ standard.T if is_wide else standard.T @ standard  # the smaller of the two
+    variances, vectors = linalg.eigh(products, subset_by_index=(len(products) - 2, len(products) - 1))
+    points = vectors * np.sqrt(variances.clip(0)) if is_wide else standard @ vectors
+    return points[:, ::-1]
 
 
 def _figures(results: Results, group: Group, training_log: Path | None) -> dict[str, Any]:

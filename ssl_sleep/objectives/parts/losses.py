@@ -22,7 +22,18 @@ def unit(x: Tensor) -> Tensor:
 
 
 def gather(x: Tensor, joint: bool) -> Tensor:
-    """The rows of all processes if ``joint``, with gradients."""
+    """Join the rows of all processes, so that a loss can compare an item with the whole batch.
+
+    Args:
+        x: (rows, ...), with as many rows in each process.
+        joint: `Batch.joint`.
+
+    Returns:
+        The rows in the order of the processes, with gradients; ``x`` itself unless ``joint``.
+
+    Example:
+        >>> variance = gather(embeddings, batch.joint).var(dim=0)
+    """
     if joint and dist.world_size() > 1:
         return torch.cat(dist.gather(x.contiguous()))
     return x
@@ -45,10 +56,22 @@ def stepwise_info_nce(predictions: Tensor, targets: Tensor, joint: bool) -> Tens
 def group_contrast(
     z: Tensor, groups: Tensor, temperature: float, joint: bool, among: Tensor | None = None
 ) -> Tensor:
-    """Each row of ``z`` against all others, of which those in its group are positives.
+    """Set each row against all others, of which those in its group are positives.
 
     On unit vectors, with stages as groups, this is the supervised contrastive loss (Khosla et al., 2020).
-    ``among`` (rows, gathered rows) limits whom a row is set against.
+
+    Args:
+        z: (rows, dimensions). Each row needs another of its group.
+        groups: (rows,) integers, which mean the same in all processes.
+        temperature: What the dot products are divided by.
+        joint: `Batch.joint`.
+        among: (rows, gathered rows) bool, which limits whom a row is set against.
+
+    Returns:
+        The mean loss.
+
+    Example:
+        >>> loss = group_contrast(torch.cat([first, second]), batch.y.repeat(2), 0.1, batch.joint)
     """
     candidates = gather(z.float(), joint)
     excluded = own_rows(z, joint).unsqueeze(1) == torch.arange(len(candidates), device=z.device)
@@ -61,17 +84,39 @@ def group_contrast(
 
 
 def nt_xent(first: Tensor, second: Tensor, temperature: float, joint: bool) -> Tensor:
-    """SimCLR's loss: each view must find its partner among all other views.
+    """SimCLR's loss (Chen et al., 2020): each view must find its partner among all other views.
 
-    Lightly's gives the same value, but indexes by a mask and so waits for the device at every step.
+    Args:
+        first: (items, dimensions), of any length.
+        second: The other view of each.
+        temperature: What the cosines are divided by.
+        joint: `Batch.joint`.
+
+    Returns:
+        The mean loss.
+
+    Example:
+        >>> loss = nt_xent(first, second, 0.2, batch.joint)
     """
+    # Lightly's gives the same value, but indexes by a mask and so waits for the device at every step.
     z = unit(torch.cat([first, second]))
     epochs = own_rows(first, joint).repeat(2)
     return group_contrast(z, epochs, temperature, joint)
 
 
 def siamese_loss(projections: tuple[Tensor, Tensor], predictions: tuple[Tensor, Tensor]) -> Tensor:
-    """Minus the cosine of each view's prediction with the other's fixed projection, added: -2 to 2."""
+    """SimSiam's loss (Chen and He, 2021): each view predicts the other's projection, which is held fixed.
+
+    Args:
+        projections: (items, dimensions) of the two views.
+        predictions: What a predictor makes of each.
+
+    Returns:
+        Minus the two mean cosines, added: from -2 to 2.
+
+    Example:
+        >>> loss = siamese_loss((first, second), (predictor(first), predictor(second)))
+    """
     from lightly.loss import NegativeCosineSimilarity  # it takes two seconds, and few methods need it
 
     cosine = NegativeCosineSimilarity()

@@ -64,7 +64,7 @@ def test_a_list_of_twice_the_length_may_be_a_whole_night_or_have_short_epochs(tm
     ):
         lines_laid(tmp_path, LIST, 3)
     assert lines_laid(tmp_path, LIST, 3, allow_length_mismatch=True) == STAGES[:3]
-    with pytest.raises(InputError, match=r"--epoch-seconds 1.$"):
+    with pytest.raises(InputError, match=r"--epoch-seconds 1. "):
         lines_laid(tmp_path, [word for word in LIST for _ in range(30)], 6, allow_length_mismatch=True)
 
 

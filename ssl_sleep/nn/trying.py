@@ -1,0 +1,28 @@
+"""Running a network to learn about it, without leaving a trace."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+
+import torch
+from torch import Tensor, nn
+
+
+@contextmanager
+def on_trial(network: nn.Module, training: bool) -> Iterator[None]:
+    """In that mode, with gradients only if ``training``. Modes and the random state are then as before."""
+    modes = {module: module.training for module in network.modules()}
+    try:
+        with torch.random.fork_rng(devices=[]), torch.set_grad_enabled(training):
+            torch.default_generator.manual_seed(0)
+            network.train(training)
+            yield
+    finally:
+        for module, mode in modes.items():
+            module.training = mode
+
+
+def noise_for(network: nn.Module, *shape: int) -> Tensor:
+    """On its device."""
+    some = next(chain(network.parameters(), network.buffers()), torch.zeros(0))
+    return torch.randn(shape).to(some.device)
