@@ -1,5 +1,6 @@
 """An epoch to feature maps, tokens and a vector."""
 
+import copy
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -82,12 +83,15 @@ def create_encoder(
         raise InputError(f"An encoder needs at least one channel; got n_chans={n_chans}.")
     encoder = ENCODERS.build(name, n_chans, stored)
     require_encoder(encoder)
-    if encoder.n_chans != n_chans and isinstance(encoder, Wrapped):
-        raise InputError(
-            f"The encoder {name!r} was asked for {n_chans} channel(s), and takes {encoder.n_chans}. "
-            "Pass n_chans on in its code, or choose as many with --eeg and --eog."
-        )
-    if not ENCODERS.is_of_family(name):  # which says itself how it is built again
-        encoder.name = name
-        encoder.options = stored
+    if ENCODERS.is_of_family(name):  # which says itself how it is built again
+        return encoder
+    if isinstance(encoder, Wrapped):
+        if encoder.n_chans != n_chans:
+            raise InputError(
+                f"The encoder {name!r} was asked for {n_chans} channel(s), and takes {encoder.n_chans}. "
+                "Pass n_chans on in its code, or choose as many with --eeg and --eog."
+            )
+        encoder = copy.deepcopy(encoder)  # a function may wrap one network each time, which folds would share
+    encoder.name = name
+    encoder.options = stored
     return encoder

@@ -13,12 +13,13 @@ from ssl_sleep.encoders.provenance import Provenance
 def untrained_twin(encoder: Encoder, seed: int = 0, own_scaling: bool = False) -> Encoder:
     """The same network with fresh weights, taking the same channels and, unless ``own_scaling``, scaling."""
     with torch.random.fork_rng(devices=[]):
-        twin = _built(encoder, seed) if encoder.name else copy.deepcopy(encoder).cpu().freeze(False)
+        twin = _built(encoder, seed) if encoder.name else encoder
         if not encoder.name or _comes_trained(twin, seed):
             notice(
                 "This encoder cannot be built untrained, so its controls start from each layer's default "
                 "weights, which may not be those that its authors start from."
             )
+            twin = copy.deepcopy(twin).cpu().freeze(False)
             torch.default_generator.manual_seed(seed)
             _draw_anew(twin)
     if not own_scaling:

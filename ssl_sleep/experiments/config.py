@@ -225,11 +225,11 @@ def _stage_spelled_out(training_stage: Stage, preset: str, training: Training, p
 def _as_recorded(today: Recipe, record: Mapping[str, Any], path: Path) -> Recipe:
     if not record:
         return today
+    usual = getattr(ENCODERS.get(today.encoder), "scaling", Scaling())  # a function has none
     recipe = replace(
         today,
         encoder_options=record["encoder_options"],
-        scaling=today.scaling
-        or recorded_scaling(record, getattr(ENCODERS.get(today.encoder), "scaling", Scaling()), path),
+        scaling=today.scaling or recorded_scaling(record, usual, path),
         stages=[_stage_as_recorded(*pair) for pair in zip(today.stages, record["stages"], strict=True)],
     )
     if _options(recipe) != _options(today):

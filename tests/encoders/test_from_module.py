@@ -119,17 +119,26 @@ def test_the_untrained_control_keeps_nothing_of_loaded_weights(how):
     trained.position = nn.Parameter(torch.randn(1, 500))
     trained.index = nn.Parameter(torch.arange(3), requires_grad=False)
     trained[2].running_mean += 1
+    before = copy.deepcopy(trained.state_dict())
 
     @register_encoder("trained")
     def build(n_chans):
-        return Encoder.from_module(copy.deepcopy(trained), n_chans, pretrained=how == "declared")
+        return Encoder.from_module(trained, n_chans, pretrained=how == "declared")
 
     encoder = build(2) if how == "unregistered" else create_encoder("trained", 2)
     twin = untrained_twin(encoder).adapter.module
     for ours, theirs in ((twin[1].weight, trained[1].weight), (twin.position, trained.position)):
         assert abs(np.corrcoef(ours.detach().flatten(), theirs.detach().flatten())[0, 1]) < 0.2
     assert not twin[2].running_mean.any()
-    assert same_weights(encoder.adapter.module.state_dict(), trained.state_dict())
+    assert same_weights(encoder.adapter.module.state_dict(), before)
+
+
+def test_encoders_made_from_one_network_share_no_weight():
+    network = fixed()
+    register_encoder("one-network", lambda n_chans: Encoder.from_module(network, 2))
+    first, second = (create_encoder("one-network", 2) for _ in range(2))
+    nn.init.zeros_(first.adapter.module[1].weight)
+    assert second.adapter.module[1].weight.any() and network[1].weight.any()
 
 
 def test_a_network_that_starts_at_random_keeps_its_own_way_of_starting(caplog):
