@@ -68,7 +68,7 @@ def matrix_peak(precision: str) -> float:
     matrix = torch.randn(MATRIX_SIDE, MATRIX_SIDE).to(
         torch.float32 if precision == "fp32" else torch.bfloat16
     )
-    return 2 * MATRIX_SIDE**3 / timed(lambda: lambda: matrix @ matrix, 15).seconds
+    return 2 * MATRIX_SIDE**3 / timed(lambda: lambda: matrix @ matrix, 40).seconds
 
 
 def _of_lstm(

@@ -17,7 +17,7 @@ from benchmarks import scale, scoring, sweeps
 from benchmarks.batch_waiting import batch_waiting
 from benchmarks.harness import Timing, in_fresh_process, machine, publish, table, timed
 from benchmarks.linear_sweep import linear_sweep
-from benchmarks.profiles import matrix_peak, profiled
+from benchmarks.profiles import Profile, matrix_peak, profiled
 from benchmarks.training_steps import attnsleep_pass, sslapp_step, supcon_step
 from benchmarks.two_processes import two_processes
 from ssl_sleep.data.simulator import simulate
@@ -68,11 +68,12 @@ def _against_others(scratch: Path, features: Path | None, repeats: int) -> list[
         return theirs, ours
 
     precision = resolve_precision("auto")
-    peak = matrix_peak(precision)
-    profiles = {}
+    peaks = []  # the highest counts, since a busy moment would flatter every share
+    profiles: dict[str, tuple[Profile, float | None, str]] = {}
     for name, (build, against) in TRAINING.items():
         theirs, ours = compare(f"{name}, {precision}", against, build)
-        profiles[name] = in_fresh_process(profiled, build, "ours").row(ours.seconds, peak)
+        profiles[name] = in_fresh_process(profiled, build, "ours"), ours.seconds, precision
+        peaks.append({each: matrix_peak(each) for each in {precision, "fp32"}})
         if precision != "fp32":
             rows.append(
                 _row(f"{name}, fp32", against, theirs, in_fresh_process(timed, build, repeats, "ours-fp32"))
@@ -90,21 +91,28 @@ def _against_others(scratch: Path, features: Path | None, repeats: int) -> list[
     (night,) = (scratch / "night").rglob("*-PSG.edf")
     _, ours = compare("Scoring a simulated night of 8 h, warm", "YASA", scoring.score_night, night)
     profile = in_fresh_process(profiled, scoring.score_night_on_one_thread, night)
-    profiles["Scoring, warm"] = profile.row(ours.seconds, matrix_peak("fp32"))
+    profiles["Scoring, warm"] = profile, ours.seconds, "fp32"
     compare("The same, as a whole process", "YASA", scoring.score_command, night)
-    profiles["A `context` fit"] = in_fresh_process(profiled, sweeps.context_fit, scratch / "edf").row(
-        None, peak
+    profiles["A `context` fit"] = (
+        in_fresh_process(profiled, sweeps.context_fit, scratch / "edf"),
+        None,
+        precision,
     )
+    peaks.append({each: matrix_peak(each) for each in {precision, "fp32"}})
+    peak = {each: max(measured[each] for measured in peaks) for each in peaks[0]}
     return [
         table(HEADER, rows),
         f"The two linear sweeps differ by at most {gap:.2f} points of macro-F1 in any fit.",
         table(
             [
                 "Our work",
-                f"Share of the {peak / 1e9:.0f} GFLOPS that matrix products peak at",
+                f"Share of the {peak[precision] / 1e9:.0f} GFLOPS that matrix products peak at",
                 "Where the time goes",
             ],
-            [[name, *row] for name, row in profiles.items()],
+            [
+                [name, *profile.row(seconds, peak[kind])]
+                for name, (profile, seconds, kind) in profiles.items()
+            ],
         ),
     ]
 
