@@ -68,7 +68,7 @@ def _against_others(scratch: Path, features: Path | None, repeats: int) -> list[
         return theirs, ours
 
     precision = resolve_precision("auto")
-    peaks = []  # the highest counts, since a busy moment would flatter every share
+    peaks: list[dict[str, float]] = []  # the highest counts, since a busy moment would flatter every share
     profiles: dict[str, tuple[Profile, float | None, str]] = {}
     for name, (build, against) in TRAINING.items():
         theirs, ours = compare(f"{name}, {precision}", against, build)
